@@ -1,0 +1,1 @@
+"""weightkit's lightgbm plugin."""

@@ -1,0 +1,117 @@
+"""Counting, taking and joining the rows of whatever table a library accepts."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import _safe_indexing
+
+from weightkit._types import Array
+
+# Cells in one block of member predictions: 32 MB of float64.
+_BLOCK_CELLS = 4_000_000
+
+
+def count_rows(X: Any) -> int:
+    if hasattr(X, "num_row"):  # the boosting libraries' own containers
+        return int(X.num_row())
+    if getattr(X, "shape", ()):
+        return int(X.shape[0])
+    try:
+        return len(X)
+    except TypeError:
+        raise ValueError(f"Expected a table of rows, got {type(X).__name__}.") from None
+
+
+def take_rows(X: Any, rows: Array | slice) -> Any:
+    if isinstance(rows, slice) and rows.indices(count_rows(X)) == (0, count_rows(X), 1):
+        return X
+    if hasattr(X, "num_row"):
+        return X.slice(np.arange(count_rows(X))[rows].tolist())
+    if sparse.issparse(X):
+        return X.tocsr()[rows]
+    return _safe_indexing(X, rows)
+
+
+def join_rows(tables: Sequence[Any]) -> Any:
+    first = tables[0]
+    if len(tables) == 1:
+        return first
+    if sparse.issparse(first):
+        return sparse.vstack(tables, format="csr")
+    if isinstance(first, pd.DataFrame):
+        joined = pd.concat(tables)
+        # Chunks that saw different categories would otherwise come back as plain text.
+        for name in first.select_dtypes("category"):
+            joined[name] = joined[name].astype("category")
+        return joined
+    if isinstance(first, pd.Series):
+        return pd.concat(tables)
+    if isinstance(first, list):
+        return [row for table in tables for row in table]
+    return np.concatenate(tables)
+
+
+def row_blocks(n_rows: int, cells_per_row: int) -> Iterator[slice]:
+    """Slices of bounded memory. They depend on the shape alone, never on the number of jobs."""
+    step = max(_BLOCK_CELLS // max(cells_per_row, 1), 64)
+    return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
+
+
+def is_chunked(data: Any) -> bool:
+    """Whether ``data`` is an iterable of chunks, and not one table."""
+    if isinstance(data, list | tuple):
+        head = data[0] if data else None
+        return isinstance(head, tuple) and bool(head) and len(getattr(head[0], "shape", ())) > 0
+    is_table = hasattr(data, "shape") or hasattr(data, "num_row") or hasattr(data, "__array__")
+    return not is_table and hasattr(data, "__iter__") and not isinstance(data, str | dict)
+
+
+def unpack_chunk(chunk: Any) -> tuple[Any, Any, Any]:
+    """A chunk as ``(X, y, sample_weight)``, with None for what it leaves out."""
+    parts = chunk if isinstance(chunk, tuple) else (chunk,)
+    if not 1 <= len(parts) <= 3:
+        raise ValueError(
+            f"A chunk is (X, y) or (X, y, sample_weight); got a tuple of {len(parts)} items."
+        )
+    X, y, sample_weight = (*parts, None, None)[:3]
+    return X, y, sample_weight
+
+
+class RowSample:
+    """A uniform sample of at most ``size`` rows from a stream of aligned tables, in their order."""
+
+    def __init__(self, size: int, rng: np.random.Generator) -> None:
+        self._size = size
+        self._rng = rng
+        self._keys: list[Array] = []
+        self._parts: list[Sequence[Any]] = []
+        self._threshold = 1.0
+
+    def add(self, *tables: Any) -> None:
+        keys = self._rng.random(count_rows(tables[0]))
+        rows = np.flatnonzero(keys <= self._threshold)
+        self._keys.append(keys[rows])
+        # Taking by index copies, so a reader that reuses its buffer cannot change the sample.
+        self._parts.append([None if table is None else take_rows(table, rows) for table in tables])
+        if sum(map(len, self._keys)) > 2 * self._size:
+            self._compact()
+
+    def tables(self) -> Sequence[Any]:
+        self._compact()
+        return self._parts[0]
+
+    def _compact(self) -> None:
+        keys = np.concatenate(self._keys)
+        tables = [
+            None if parts[0] is None else join_rows(parts)
+            for parts in zip(*self._parts, strict=True)
+        ]
+        if len(keys) > self._size:
+            rows = np.sort(np.argpartition(keys, self._size)[: self._size])
+            keys = keys[rows]
+            tables = [None if table is None else take_rows(table, rows) for table in tables]
+            self._threshold = float(keys.max())
+        self._keys, self._parts = [keys], [tables]

@@ -1,0 +1,1 @@
+"""The Adapter contract, the hook specifications and plugin discovery."""

@@ -1,0 +1,176 @@
+"""The contract between weightkit and a kind of model."""
+
+import pickle
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from weightkit._types import Array
+from weightkit.errors import AdapterError
+
+
+class Adapter(ABC):
+    """A fitted ensemble, seen as ``inverse_link(intercept + sum_j weights[j] * member_j(X))``.
+
+    The sum inside is the *raw* prediction. A subclass implements :attr:`n_members`,
+    :meth:`member_predictions` and :meth:`rebuild`; the defaults describe a plain average. Override
+    a property with a property or a class attribute. An adapter never changes its model, may be
+    called from several threads at once, and should pickle, so that it can go to a cluster.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    @property
+    @abstractmethod
+    def n_members(self) -> int:
+        """How many members the model's own ``predict`` uses."""
+
+    @abstractmethod
+    def member_predictions(self, X: Any) -> Array:
+        """Unweighted, on the raw scale: shape ``(n_samples, n_members[, n_outputs])``."""
+
+    @abstractmethod
+    def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> Any:
+        """A new model with the raw prediction ``intercept + sum_i weights[i] * member_kept[i]``.
+
+        ``kept`` is ascending and never empty. ``intercept`` replaces the model's own.
+        """
+
+    @property
+    def kind(self) -> Literal["mean", "sum"]:
+        """``"mean"`` for forests, voting and panels; ``"sum"`` for boosting."""
+        return "mean"
+
+    @property
+    def weights(self) -> Array:
+        """The members' weights in the model as it is."""
+        return np.full(self.n_members, 1 / self.n_members if self.kind == "mean" else 1.0)
+
+    @property
+    def intercept(self) -> float | Array:
+        """The model's raw intercept: a number, or one per output."""
+        return 0.0
+
+    @property
+    def link(self) -> Literal["identity", "logit", "softmax", "log", "other"]:
+        """The raw scale. For ``"other"``, override :meth:`inverse_link`."""
+        return "identity"
+
+    @property
+    def classes(self) -> Array | None:
+        """A classifier's labels, in the order of its probabilities; otherwise None."""
+        classes = getattr(self.model, "classes_", None)
+        return None if classes is None else np.asarray(classes)
+
+    @property
+    def task(self) -> Literal["regression", "classification", "quantile", "raw"]:
+        """How to score. A ``"raw"`` model (ranking, say) is scored against its own raw output."""
+        if self.quantiles is not None:
+            return "quantile"
+        return "regression" if self.classes is None else "classification"
+
+    @property
+    def quantiles(self) -> Array | None:
+        """The level that each output estimates, for a quantile model; otherwise None."""
+        return None
+
+    @property
+    def fits_labels(self) -> bool:
+        """Whether the link's usual loss on the labels estimates the same thing as the model.
+
+        That loss is squared error, log loss, or Poisson deviance under the log link. Return False
+        for class weights or a robust loss: the model is then pruned toward its own output.
+        """
+        return self.task in ("regression", "classification") and self.link != "other"
+
+    @property
+    def simplex_only(self) -> bool:
+        """Whether :meth:`rebuild` needs weights that sum to 1, and an intercept of 0."""
+        return self.kind == "mean" and self.link == "identity" and self.classes is not None
+
+    @property
+    def member_names(self) -> Sequence[Hashable]:
+        return range(self.n_members)
+
+    @property
+    def member_costs(self) -> Array:
+        """Each member's size in nodes, which ``max_nodes`` caps."""
+        return np.ones(self.n_members, dtype=int)
+
+    @property
+    def feature_names(self) -> Sequence[str] | None:
+        """The columns that the model expects, in order, if it was trained with names."""
+        names = getattr(self.model, "feature_names_in_", None)
+        return None if names is None else list(names)
+
+    def inverse_link(self, raw: Array) -> Array:
+        """From raw predictions to what :meth:`predict` gives."""
+        if self.link == "logit":
+            chance: Array = expit(raw)
+            binary = self.classes is not None and raw.ndim == 1
+            return np.column_stack([expit(-raw), chance]) if binary else chance
+        if self.link == "softmax":
+            return np.asarray(softmax(raw, axis=1))
+        return np.exp(raw) if self.link == "log" else raw
+
+    def predict(self, model: Any, X: Any) -> Array:
+        """The library's own prediction by ``model``, the original or a rebuilt one.
+
+        For a classifier, probabilities of shape ``(n_samples, n_classes)``.
+        """
+        method = "predict" if self.classes is None else "predict_proba"
+        if not hasattr(model, method):
+            raise AdapterError(
+                f"{type(model).__name__} has no {method}(), so {type(self).__name__} must "
+                "override predict(model, X)."
+            )
+        return np.asarray(getattr(model, method)(X))
+
+    def fitting_data(self) -> tuple[Any, Any] | None:
+        """``(X, y)`` for a model that carries its own rows, used when ``prune`` is given none."""
+        return None
+
+    def seen_rows(self, X: Any) -> Array | None:
+        """Which rows each member was trained on: booleans of shape ``(n_samples, n_members)``.
+
+        None unless ``X`` is known to be the training rows, in order. The rows that a member did
+        not see let ``prune`` judge its candidates without a validation set.
+        """
+        return None
+
+    def table_to_input(self, table: Any) -> Any:
+        """Turn a DataFrame of features read from a file into what the model takes.
+
+        The place to give text columns the categories that the model was trained with.
+        """
+        return table if self.feature_names is not None else table.to_numpy()
+
+    def saved_size(self, model: Any) -> int | None:
+        """The bytes that ``model`` takes when saved; None if it cannot be saved."""
+        counter = _ByteCounter()
+        try:
+            pickle.dump(model, counter, protocol=5)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return None
+        return counter.size
+
+    def save(self, model: Any, path: Path, file_format: str) -> None:
+        """Write ``model`` in one of its library's formats, named by its usual suffix (``"json"``).
+
+        Raises ``ValueError`` for a format that the library does not have.
+        """
+        raise ValueError(f"{type(model).__name__} cannot be saved as {file_format!r}.")
+
+
+class _ByteCounter:
+    """A file that keeps only its length, so that measuring a large model copies nothing."""
+
+    size = 0
+
+    def write(self, data: Any) -> None:
+        self.size += memoryview(data).nbytes

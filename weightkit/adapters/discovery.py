@@ -1,0 +1,108 @@
+"""Finding plugins, and asking them for adapters and weighters."""
+
+from __future__ import annotations
+
+import warnings
+from functools import cache
+from importlib.metadata import entry_points
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+from weightkit.adapters import hooks
+from weightkit.errors import AdapterError, UnsupportedModelError
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from weightkit.adapters.base import Adapter
+
+
+@cache
+def plugin_manager() -> pluggy.PluginManager:
+    manager = pluggy.PluginManager(hooks.PROJECT)
+    manager.add_hookspecs(hooks)
+    for entry in entry_points(group=hooks.PROJECT):
+        try:
+            _add(manager, entry.load(), entry.name)
+        except Exception as error:
+            warnings.warn(
+                f"The weightkit plugin {entry.name!r} ({entry.value}) failed to load and is "
+                f"skipped: {type(error).__name__}: {error}",
+                stacklevel=2,
+            )
+    return manager
+
+
+def _add(manager: pluggy.PluginManager, plugin: object, name: str | None) -> None:
+    if manager.is_registered(plugin):
+        return
+    # Two plugins may share a name; neither should shut the other out.
+    name = name or manager.get_canonical_name(plugin)
+    if manager.has_plugin(name):
+        name = f"{name}-{id(plugin)}"
+    try:
+        manager.register(plugin, name)
+        manager.check_pending()
+    except pluggy.PluginValidationError:
+        manager.unregister(plugin, name)
+        raise
+
+
+def register(plugin: object) -> None:
+    """Add a plugin: a module or object with ``@hookimpl`` functions. The latest is asked first."""
+    manager = plugin_manager()
+    try:
+        _add(manager, plugin, None)
+    except pluggy.PluginValidationError as error:
+        raise ValueError(str(error)) from None
+    if not manager.get_hookcallers(plugin):
+        manager.unregister(plugin)
+        raise ValueError(f"{plugin!r} has no function marked with @weightkit.hookimpl.")
+
+
+def unregister(plugin: object) -> None:
+    """Remove a plugin that :func:`register` or an entry point added."""
+    if not plugin_manager().is_registered(plugin):
+        raise ValueError(f"{plugin!r} is not a registered plugin.")
+    plugin_manager().unregister(plugin)
+
+
+def adapt(model: Any) -> Adapter:
+    """Find the adapter for a fitted model. An adapter is returned as it is.
+
+    Raises
+    ------
+    UnsupportedModelError
+        If no plugin knows the model, or the one that does cannot prune it correctly.
+    """
+    from weightkit.adapters.base import Adapter
+
+    if isinstance(model, Adapter):
+        return model
+    adapter = plugin_manager().hook.weightkit_adapter(model=model)
+    kind = f"{type(model).__module__}.{type(model).__qualname__}"
+    if adapter is None:
+        raise UnsupportedModelError(
+            f"No adapter supports {kind}. weightkit prunes fitted ensembles; for a new kind, "
+            "register a plugin with weightkit.register()."
+        )
+    if not isinstance(adapter, Adapter):
+        raise AdapterError(f"A plugin answered {kind} with {adapter!r}, which is not an Adapter.")
+    return adapter
+
+
+def plugin_weighters() -> dict[str, Callable[[], Any]]:
+    """The weighters that plugins offer; for a shared name, the latest plugin's."""
+    found: dict[str, Callable[[], Any]] = {}
+    for hook in plugin_manager().hook.weightkit_weighters.get_hookimpls():
+        try:
+            offered: Any = hook.function()
+            found.update(offered or {})
+        except Exception as error:
+            warnings.warn(
+                f"The weightkit plugin {hook.plugin_name!r} failed to list its weighters: "
+                f"{type(error).__name__}: {error}",
+                stacklevel=2,
+            )
+    return found

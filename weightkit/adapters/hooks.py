@@ -1,0 +1,45 @@
+"""The hooks that a plugin may implement. Each is optional."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+if TYPE_CHECKING:
+    from argparse import ArgumentParser, _SubParsersAction
+    from collections.abc import Callable, Mapping
+    from pathlib import Path
+
+    from weightkit.adapters.base import Adapter
+
+PROJECT = "weightkit"
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec(firstresult=True)
+def weightkit_adapter(model: Any) -> Adapter | None:
+    """Return an adapter for ``model``, or None if it is not yours.
+
+    Raise ``UnsupportedModelError`` for a model that is yours but cannot be pruned correctly, and
+    ``ValueError`` for one that is not fitted. The bundled plugins are asked last.
+    """
+
+
+@hookspec
+def weightkit_weighters() -> Mapping[str, Callable[[], Any]] | None:
+    """Return weighter classes by name."""
+
+
+@hookspec(firstresult=True)
+def weightkit_load_model(path: Path) -> Any:
+    """Load the model in ``path``, or return None if the file is not in a format of yours.
+
+    Raise ``ValueError`` for a file that is yours but damaged. Never run code from the file.
+    """
+
+
+@hookspec
+def weightkit_commands(subparsers: _SubParsersAction[ArgumentParser]) -> None:
+    """Add commands, each with ``set_defaults(run=function)``; it gets the parsed arguments."""

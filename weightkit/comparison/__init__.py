@@ -1,0 +1,1 @@
+"""Head-to-head runs, tables, plots and the HTML report."""

@@ -1,0 +1,1 @@
+"""prune(), budgets, leaf refitting and the result."""

@@ -1,0 +1,1 @@
+"""Priors, compiled MCMC kernels, the posterior and its diagnostics."""

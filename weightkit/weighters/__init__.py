@@ -1,0 +1,1 @@
+"""The Weighter base and one module per method."""

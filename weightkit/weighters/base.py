@@ -1,0 +1,119 @@
+"""The interface that every weighting method shares."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from weightkit._checks import check_count, check_finite
+from weightkit._types import Array
+from weightkit.weighters.problem import Problem
+from weightkit.weighters.reading import read_predictions, read_problem
+from weightkit.weighters.subsets import Budget, closest_subset
+
+
+class Weighter(RegressorMixin, BaseEstimator, ABC):
+    """A way to weight the members of an ensemble, as a scikit-learn estimator.
+
+    A subclass takes keyword-only parameters and implements :meth:`solve`.
+
+    Attributes
+    ----------
+    simplex : bool
+        Class attribute. True if the weights are non-negative and sum to 1, with no intercept.
+        If False they need only be non-negative, and the least-squares intercept is added.
+    weights_ : ndarray of shape (n_members,)
+    intercept_ : float, or ndarray of shape (n_outputs,)
+    member_names_ : list
+        A DataFrame's column names, or else positions.
+    gram_ : ndarray of shape (n_members, n_members)
+        The Gram matrix of the members' errors on the fitting rows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Best(Weighter):
+    ...     def solve(self, problem):
+    ...         return np.eye(problem.n_members)[problem.gram.diagonal().argmin()]
+    >>> Best().fit([[1.0, 5.0], [2.0, 7.0]], [1.1, 1.9]).weights_
+    array([1., 0.])
+    """
+
+    simplex: ClassVar[bool] = True
+
+    @abstractmethod
+    def solve(self, problem: Problem) -> Array:
+        """Return one weight per member. Further results go in attributes that end in ``_``."""
+
+    def fit(self, P: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Find the weights.
+
+        Parameters
+        ----------
+        P : array of shape (n_samples, n_members[, n_outputs]), or an iterable of chunks
+            The members' predictions. A chunk is ``(P, y)`` or ``(P, y, sample_weight)``.
+        y : array of shape (n_samples[, n_outputs])
+        sample_weight : array of shape (n_samples,), optional
+        """
+        return self._fit_problem(read_problem(P, y, sample_weight))
+
+    def predict(self, P: Any) -> Array:
+        """Combine new predictions. A DataFrame's columns are matched by name."""
+        combined: Array = np.einsum("nk...,k->n...", self._read(P), self.weights_)
+        return combined + self.intercept_
+
+    def select(self, max_members: int) -> Array:
+        """Weights with at most ``max_members`` non-zeros that predict most like ``weights_``."""
+        check_is_fitted(self)
+        return self._select(Budget(check_count("max_members", max_members)))
+
+    def summary(self) -> pd.DataFrame:
+        """A row per member, in the members' order."""
+        check_is_fitted(self)
+        index = pd.Index(self.member_names_, name="member", tupleize_cols=False)
+        return pd.DataFrame({"weight": self.weights_}, index=index)
+
+    def _fit_problem(self, problem: Problem) -> Self:
+        self._store(self.solve(problem), problem.member_names)
+        self.gram_ = problem.gram
+        self._output_shape = problem.rows.target.shape[1:]
+        if not self.simplex:
+            self.intercept_ = problem.best_intercept(self.weights_)
+            self._scatter = problem.normal_equations()[0]
+        return self
+
+    def _store(self, solution: Any, names: Sequence[Hashable]) -> None:
+        weights = np.array(solution, dtype=float)
+        source = f"{type(self).__name__}.solve"
+        if weights.shape != (len(names),):
+            raise ValueError(f"{source} gave shape {weights.shape} for {len(names)} members.")
+        if not np.isfinite(weights).all() or (weights < 0).any():
+            raise ValueError(f"{source} gave weights that are negative or not finite.")
+        if self.simplex and abs(weights.sum() - 1) > 1e-6:
+            raise ValueError(f"{source} gave weights that sum to {weights.sum():.6g}, not 1.")
+        self.weights_: Array = weights / weights.sum() if self.simplex else weights
+        self.intercept_: float | Array = 0.0
+        self.member_names_ = list(names)
+        self.n_features_in_ = len(names)
+
+    def _select(self, budget: Budget) -> Array:
+        metric = self.gram_ if self.simplex else self._scatter
+        return closest_subset(metric, self.weights_, budget, simplex=self.simplex)
+
+    def _read(self, P: Any) -> Array:
+        check_is_fitted(self)
+        unnamed = self.member_names_ == list(range(self.n_features_in_))
+        if unnamed and isinstance(P, pd.DataFrame) and set(P.columns) != set(self.member_names_):
+            P = P.set_axis(range(P.shape[1]), axis=1)
+        predictions, names = read_predictions(P, self.member_names_)
+        expected = getattr(self, "_output_shape", predictions.shape[2:])
+        if predictions.shape[2:] != expected:
+            raise ValueError(
+                f"P has shape {predictions.shape}, but was fitted with outputs of shape {expected}."
+            )
+        check_finite("P", predictions, names)
+        return predictions

@@ -1,0 +1,45 @@
+"""Caruana's ensemble selection."""
+
+import numpy as np
+
+from weightkit._checks import check_count
+from weightkit._types import Array
+from weightkit.weighters.base import Weighter
+from weightkit.weighters.problem import Problem
+
+
+class GreedySelection(Weighter):
+    """Ensemble selection with replacement (Caruana et al., 2004).
+
+    Each step adds to a bag the member that most lowers the loss of the bag's average. The best
+    bag along the way is kept, and a member's weight is its share of that bag.
+
+    Parameters
+    ----------
+    n_steps : int, default=100
+        The largest bag, and so a cap on the number of members.
+
+    Examples
+    --------
+    >>> GreedySelection().fit([[0.0, 4.0, 9.0], [4.0, 0.0, 9.0]], [1.0, 3.0]).weights_
+    array([0.75, 0.25, 0.  ])
+    """
+
+    def __init__(self, *, n_steps: int = 100) -> None:
+        self.n_steps = n_steps
+
+    def solve(self, problem: Problem) -> Array:
+        gram = problem.gram
+        counts = np.zeros(problem.n_members)
+        overlap = np.zeros(problem.n_members)
+        best, least, total = counts, np.inf, 0.0
+        noise = 1e-12 * gram.diagonal().min()
+        for size in range(1, check_count("n_steps", self.n_steps) + 1):
+            growth = 2 * overlap + gram.diagonal()
+            member = np.argmin(growth)
+            total += growth[member]
+            counts[member] += 1
+            overlap += gram[member]
+            if total / size**2 < least - noise:
+                best, least = counts / size, total / size**2
+        return best

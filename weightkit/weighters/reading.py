@@ -1,0 +1,115 @@
+"""From a user's predictions and target, whole or in chunks, to a checked Problem."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weightkit._checks import (
+    as_numbers,
+    check_finite,
+    check_member_count,
+    check_same_rows,
+    check_sample_weight,
+)
+from weightkit._rows import RowSample, count_rows, is_chunked, row_blocks, unpack_chunk
+from weightkit._types import Array
+from weightkit.weighters.moments import Moments
+from weightkit.weighters.problem import Problem, Rows
+
+# Cells of predictions kept from a stream, for the methods that need rows.
+_SAMPLE_CELLS = 5_000_000
+
+
+def read_predictions(P: Any, names: list[Hashable] | None = None) -> tuple[Array, list[Hashable]]:
+    """``P`` as an array, and its members' names. A DataFrame is put in the order of ``names``."""
+    if len(getattr(P, "shape", ())) > 1:
+        check_member_count(P.shape[1])
+    if isinstance(P, pd.DataFrame):
+        if P.columns.has_duplicates:
+            raise ValueError(f"Two members are named {P.columns[P.columns.duplicated()][0]!r}.")
+        if names is not None:
+            if missing := [name for name in names if name not in P.columns]:
+                raise ValueError(f"P has no column for the members {missing}.")
+            P = P[names]
+        names = list(P.columns)
+    predictions = as_numbers("P", P)
+    if predictions.shape[:1] == (0,):
+        raise ValueError("P has no rows.")
+    if predictions.ndim not in (2, 3) or 0 in predictions.shape[2:]:
+        raise ValueError(
+            "P must have shape (n_samples, n_members) or (n_samples, n_members, n_outputs); "
+            f"got {predictions.shape}."
+        )
+    check_member_count(predictions.shape[1])
+    if names is None:
+        names = list(range(predictions.shape[1]))
+    if len(names) != predictions.shape[1]:
+        raise ValueError(f"P has {predictions.shape[1]} members, but {len(names)} were expected.")
+    return predictions, names
+
+
+def read_problem(P: Any, y: Any, sample_weight: Any) -> Problem:
+    if is_chunked(P):
+        if y is not None or sample_weight is not None:
+            raise ValueError("With chunks, y and sample_weight go inside each chunk.")
+        return _read_chunks(P)
+    rows, names = _read_rows(P, y, sample_weight, None)
+    return Problem(_reduce(rows, names, None), _as_floats(rows), names)
+
+
+def _read_chunks(chunks: Iterable[Any]) -> Problem:
+    moments, names, sample = None, None, None
+    for chunk in chunks:
+        P, y, sample_weight = unpack_chunk(chunk)
+        if count_rows(P) == 0:
+            continue
+        (predictions, target, weight), names = _read_rows(P, y, sample_weight, names)
+        moments = _reduce(Rows(predictions, target, weight), names, moments)
+        if sample is None:
+            size = max(_SAMPLE_CELLS // predictions[0].size, 100)
+            sample = RowSample(size, np.random.default_rng(0))
+        sample.add(predictions, target, np.ones(len(target)) if weight is None else weight)
+    if moments is None or names is None or sample is None:
+        raise ValueError("The chunks hold no rows. A generator can be read only once.")
+    return Problem(moments, _as_floats(Rows(*sample.tables())), names)
+
+
+def _read_rows(
+    P: Any, y: Any, sample_weight: Any, names: list[Hashable] | None
+) -> tuple[Rows, list[Hashable]]:
+    predictions, names = read_predictions(P, names)
+    if y is None:
+        raise ValueError("A weighter requires y to be passed, but the target y is None.")
+    target = np.atleast_1d(as_numbers("y", y))
+    check_same_rows("P", len(predictions), "y", len(target))
+    expected = predictions.shape[:1] + predictions.shape[2:]
+    if target.size != np.prod(expected):
+        raise ValueError(
+            f"P of shape {predictions.shape} needs y of shape {expected}; got {target.shape}."
+        )
+    weight = check_sample_weight(sample_weight, len(target))
+    return Rows(predictions, target.reshape(expected), weight), names
+
+
+def _reduce(rows: Rows, names: list[Hashable], total: Moments | None) -> Moments:
+    """Add the rows to ``total``."""
+    if total is not None and rows.target[0].size != len(total.weight):
+        raise ValueError("The chunks differ in their number of outputs.")
+    for block in row_blocks(len(rows.target), rows.predictions[0].size):
+        first_row = 0 if total is None else total.n_rows
+        check_finite("P", rows.predictions[block], names, first_row)
+        check_finite("y", rows.target[block], None, first_row)
+        weight = None if rows.weight is None else rows.weight[block]
+        moments = Moments.of(rows.predictions[block], rows.target[block], weight)
+        total = moments if total is None else total + moments
+    assert total is not None
+    return total
+
+
+def _as_floats(rows: Rows) -> Rows:
+    predictions = rows.predictions
+    if predictions.dtype.kind != "f":
+        predictions = predictions.astype(float)
+    return Rows(predictions, rows.target.astype(float, copy=False), rows.weight)

@@ -1,0 +1,95 @@
+"""Choosing a few members that predict like a given weighting of many."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from weightkit._types import Array
+from weightkit.weighters.solvers import ForwardPath, simplex_minimum
+
+_SWAP_ROUNDS = 10
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A cap on the number of members and, with ``costs``, on their total cost."""
+
+    max_members: int
+    costs: Array | None = None
+    max_cost: float = np.inf
+
+    def allows(self, members: Array) -> bool:
+        affordable = self.costs is None or self.costs[members].sum() <= self.max_cost
+        return len(members) <= self.max_members and bool(affordable)
+
+    def costs_of(self, n_members: int) -> Array:
+        return np.ones(n_members) if self.costs is None else np.maximum(self.costs, 1e-12)
+
+
+def closest_subset(metric: Array, weights: Array, budget: Budget, *, simplex: bool) -> Array:
+    """Weights ``v`` within the budget that make ``(v - w)' metric (v - w)`` small."""
+    support = np.flatnonzero(weights)
+    if budget.allows(support):
+        return weights.copy()
+    if not simplex:
+        path = ForwardPath(metric, metric @ weights, budget.costs)
+        return path.weights_within(budget.max_members, budget.max_cost)
+    costs = budget.costs_of(len(weights))
+    if costs[support].min() > budget.max_cost:
+        support = np.arange(len(weights))
+    costs, wanted = costs[support], weights[support]
+    # Gram matrix of each member's difference from the wanted prediction.
+    gram = metric[np.ix_(support, support)]
+    pull = gram @ wanted
+    gram -= pull[:, None]
+    gram -= pull - wanted @ pull
+
+    # An even average suits spread-out weights; the heaviest members suit concentrated ones.
+    heaviest = np.argsort(-wanted, kind="stable")[: budget.max_members]
+    subsets = [
+        _best_average(gram, costs, budget),
+        heaviest[np.cumsum(costs[heaviest]) <= budget.max_cost],
+    ]
+    best, least = np.zeros(len(weights)), np.inf
+    for subset in filter(len, subsets):
+        block = gram[np.ix_(subset, subset)]
+        shares = simplex_minimum(block)
+        if (distance := shares @ block @ shares) < least:
+            best, least = np.zeros(len(weights)), distance
+            best[support[subset]] = shares
+    return best
+
+
+def _best_average(gram: Array, costs: Array, budget: Budget) -> Array:
+    """Members whose plain average is near zero in ``gram``: greedy, then swaps."""
+    diagonal = gram.diagonal()
+    free = np.ones(len(gram), dtype=bool)
+    overlap = np.zeros(len(gram))  # each member's inner product with the sum of the chosen
+    chosen: list[int] = []
+    room = budget.max_cost
+    # The squared error of an average of m falls as 1/m, so where cost is what binds, a member
+    # twice as costly must be twice as close.
+    cost_binds = budget.max_members * np.median(costs) > budget.max_cost
+    price = diagonal.mean() * costs / costs.mean() if cost_binds else np.zeros(len(gram))
+    while len(chosen) < budget.max_members and (open_ := free & (costs <= room)).any():
+        member = int(np.argmin(np.where(open_, 2 * overlap + diagonal + 2 * price, np.inf)))
+        chosen.append(member)
+        free[member] = False
+        overlap += gram[member]
+        room -= costs[member]
+    noise = 1e-12 * diagonal.mean()
+    for _ in range(_SWAP_ROUNDS):
+        before = list(chosen)
+        for slot, leaving in enumerate(before):
+            rest = overlap - gram[leaving]
+            score = 2 * rest + diagonal + 2 * price
+            options = np.where(free & (costs <= room + costs[leaving]), score, np.inf)
+            entering = int(np.argmin(options))
+            if options[entering] < score[leaving] - noise:
+                chosen[slot] = entering
+                free[leaving], free[entering] = True, False
+                overlap = rest + gram[entering]
+                room += costs[leaving] - costs[entering]
+        if chosen == before:
+            break
+    return np.array(chosen, dtype=int)
