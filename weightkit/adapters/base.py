@@ -135,8 +135,8 @@ class Adapter(ABC):
         """``(X, y)`` for a model that carries its own rows, used when ``prune`` is given none."""
         return None
 
-    def seen_rows(self, X: Any) -> Array | None:
-        """Which rows each member was trained on: booleans of shape ``(n_samples, n_members)``.
+    def seen_rows(self, X: Any, rows: Array) -> Array | None:
+        """Which of ``X[rows]`` each member was trained on: booleans, ``(len(rows), n_members)``.
 
         None unless ``X`` is known to be the training rows, in order. The rows that a member did
         not see let ``prune`` judge its candidates without a validation set.
