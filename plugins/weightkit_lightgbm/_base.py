@@ -1,0 +1,176 @@
+"""What a LightGBM model means, whatever its leaves hold: objective, inputs and saving."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import lightgbm
+import numpy as np
+from scipy.special import expit
+
+import weightkit as wk
+from weightkit_lightgbm._tables import encode_categories
+from weightkit_lightgbm._text import Array, Fields, ModelText
+
+Link = Literal["identity", "logit", "softmax", "log", "other"]
+
+# The objectives that can be scored against labels. Any other is ranking or the user's own.
+_LINKS: dict[str, Link] = {
+    **dict.fromkeys(["regression", "regression_l1", "huber", "fair", "mape"], "identity"),
+    **dict.fromkeys(["poisson", "gamma", "tweedie"], "log"),
+    "quantile": "identity",
+    "binary": "logit",
+    "cross_entropy": "logit",
+    "multiclass": "softmax",
+    "multiclassova": "other",
+}
+_USUAL_LOSSES = ("regression", "poisson", "binary", "cross_entropy", "multiclass")
+# Other names for n_estimators, which override it.
+_ROUND_COUNTS = {
+    *("num_iterations", "num_iteration", "n_iter", "max_iter", "num_tree", "num_trees"),
+    *("num_round", "num_rounds", "nrounds", "num_boost_round"),
+}
+
+
+def booster_of(model: Any) -> Any:
+    return model if isinstance(model, lightgbm.Booster) else model.booster_
+
+
+class LightGBMAdapter(wk.Adapter):
+    """A member is one round. Raw predictions include the objective's ``sigmoid`` factor."""
+
+    def __init__(self, model: Any, text: ModelText) -> None:
+        super().__init__(model)
+        self._text = text
+        self._objective, *options = text.header.get("objective", "custom").split()
+        self._options = dict(option.partition(":")[::2] for option in options)
+        self._scale = float(self._options.get("sigmoid", 1))
+
+    @property
+    def n_members(self) -> int:
+        return len(self._text.trees) // self._text.trees_per_round
+
+    @property
+    def member_costs(self) -> Array:
+        nodes = np.array([2 * int(tree["num_leaves"]) - 1 for tree in self._text.trees])
+        return np.asarray(nodes.reshape(self.n_members, -1).sum(axis=1))
+
+    @property
+    def kind(self) -> Literal["mean", "sum"]:
+        return "mean" if self._text.is_average else "sum"
+
+    @property
+    def link(self) -> Link:
+        if "sqrt" in self._options or self._objective == "cross_entropy_lambda":
+            return "other"
+        return _LINKS.get(self._objective, "identity")
+
+    def inverse_link(self, raw: Array) -> Array:
+        if self.link != "other":
+            return super().inverse_link(raw)
+        if self._objective == "multiclassova":
+            return np.asarray(expit(raw))
+        return np.asarray(raw * np.abs(raw) if "sqrt" in self._options else np.logaddexp(0, raw))
+
+    @property
+    def classes(self) -> Array | None:
+        own = getattr(self.model, "classes_", None)
+        if self._objective in ("multiclass", "multiclassova"):
+            return np.arange(self._text.trees_per_round) if own is None else np.asarray(own)
+        if self.link == "logit" and own is not None:
+            return np.asarray(own)
+        is_booster = isinstance(self.model, lightgbm.Booster)
+        return np.arange(2) if self._objective == "binary" and is_booster else None
+
+    @property
+    def task(self) -> Literal["regression", "classification", "quantile", "raw"]:
+        labels_lost = hasattr(self.model, "classes_") and self.classes is None
+        return "raw" if self._objective not in _LINKS or labels_lost else super().task
+
+    @property
+    def quantiles(self) -> Array | None:
+        if self._objective != "quantile":
+            return None
+        return np.array([float(self._text.parameter("alpha"))])
+
+    @property
+    def fits_labels(self) -> bool:
+        setting = self._text.parameter
+        favours_a_class = getattr(self.model, "class_weight", None) is not None or (
+            self._objective == "binary"
+            and (
+                setting("is_unbalance") == "1"
+                or setting("scale_pos_weight") not in ("", "1")
+                or setting("pos_bagging_fraction") != setting("neg_bagging_fraction")
+            )
+        )
+        return super().fits_labels and self._objective in _USUAL_LOSSES and not favours_a_class
+
+    @cached_property
+    def feature_names(self) -> Sequence[str] | None:
+        """As LightGBM stores them, which is with an underscore for each space."""
+        names = self._text.header["feature_names"].split(" ")
+        made_up = ([f"{prefix}{i}" for i in range(len(names))] for prefix in ("Column_", ""))
+        return None if names in made_up else names
+
+    def predict(self, model: Any, X: Any) -> Array:
+        if self.classes is not None and hasattr(model, "predict_proba"):
+            return np.asarray(model.predict_proba(X))
+        predicted = self._ask(model, X)
+        is_binary = self.classes is not None and predicted.ndim == 1
+        return np.column_stack([1 - predicted, predicted]) if is_binary else predicted
+
+    def table_to_input(self, table: Any) -> Any:
+        return encode_categories(table, self._text, booster_of(self.model).pandas_categorical)
+
+    def saved_size(self, model: Any) -> int:
+        if model is self.model:
+            return self._text.n_bytes
+        return len(booster_of(model).model_to_string().encode())
+
+    def save(self, model: Any, path: Path, file_format: str) -> None:
+        if file_format != "txt":
+            raise ValueError(f"LightGBM saves models as 'txt', not as {file_format!r}.")
+        Path(path).write_bytes(booster_of(model).model_to_string().encode())
+
+    def _ask(self, model: Any, X: Any, **options: Any) -> Array:
+        """The Booster's ``predict``, on as many threads as the model was given."""
+        if isinstance(X, lightgbm.Dataset):
+            raise ValueError("LightGBM cannot predict from a Dataset; pass the table itself.")
+        if isinstance(model, lightgbm.Booster):
+            threads = model.params.get("num_threads", 0)
+            return np.asarray(model.predict(X, num_threads=threads, **options))
+        # Past a classifier's own predict, which turns probabilities into labels.
+        return np.asarray(lightgbm.LGBMModel.predict(model, X, **options))
+
+    def _placed(
+        self, kept: Array, intercept: float | Array
+    ) -> Iterator[tuple[Fields, float, float]]:
+        """Each kept tree, with the factor and shift that turn raw values into stored leaves.
+
+        The intercept goes in the first round of a sum, and in every round of an average.
+        """
+        width, is_average = self._text.trees_per_round, self._text.is_average
+        factor = (len(kept) if is_average else 1) / self._scale
+        shifts = np.broadcast_to(intercept, width) / self._scale
+        for position, member in enumerate(kept):
+            for output in range(width):
+                shift = shifts[output] if is_average or position == 0 else 0.0
+                yield self._text.trees[member * width + output], factor, shift
+
+    def _assemble(self, trees: Sequence[Fields]) -> Any:
+        """A model like the original that holds these trees."""
+        booster = lightgbm.Booster(model_str=self._text.write(trees))
+        original = booster_of(self.model)
+        # The text turns categories such as dates into strings.
+        booster.pandas_categorical = copy.deepcopy(original.pandas_categorical)
+        if self.model is original:
+            return booster
+        wrapper = copy.deepcopy(self.model, {id(original): booster})
+        wrapper.n_estimators = booster.current_iteration()
+        for alias in _ROUND_COUNTS & wrapper._other_params.keys():
+            wrapper.set_params(**{alias: wrapper.n_estimators})
+        wrapper._best_iteration, wrapper._best_score, wrapper._evals_result = 0, {}, {}
+        return wrapper

@@ -1,0 +1,172 @@
+"""What an XGBoost model means, apart from its trees: objective, inputs and saving."""
+
+import json
+import re
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import xgboost
+
+import weightkit as wk
+from weightkit_xgboost._document import Array, Json, count_outputs
+from weightkit_xgboost._tables import encode_categories
+
+Link = Literal["identity", "logit", "softmax", "log", "other"]
+
+_LINKS: dict[str, Link] = {
+    **dict.fromkeys(["reg:logistic", "binary:logistic", "binary:logitraw"], "logit"),
+    **dict.fromkeys(["multi:softprob", "multi:softmax"], "softmax"),
+    **dict.fromkeys(["count:poisson", "reg:gamma", "reg:tweedie"], "log"),
+    **dict.fromkeys(["survival:cox", "survival:aft"], "log"),
+}
+_SCORED = ("reg:", "count:", "multi:", "binary:logi")
+_USUAL_LOSSES = ("reg:squarederror", "reg:logistic", "count:poisson", "multi:", "binary:logi")
+# These predict a label or a margin, where the link gives something else.
+_READ_FROM_MARGINS = ("binary:logitraw", "binary:hinge", "multi:softmax")
+
+
+def booster_of(model: Any) -> Any:
+    return model if isinstance(model, xgboost.Booster) else model.get_booster()
+
+
+def numbers_in(setting: str) -> Array:
+    """The numbers of a setting that is written as ``0.5``, ``[0.1, 0.9]`` or ``(1,-1)``."""
+    return np.array(re.findall(r"[^\s,()\[\]]+", setting), dtype=float)
+
+
+class XGBoostAdapter(wk.Adapter):
+    """The raw prediction is XGBoost's margin."""
+
+    def __init__(self, model: Any, document: Json) -> None:
+        super().__init__(model)
+        self._document = document
+        self._learner: Json = document["learner"]
+        self._objective: str = self._learner["objective"]["name"]
+        self._width = count_outputs(self._learner)
+
+    @property
+    def link(self) -> Link:
+        return _LINKS.get(self._objective, "identity")
+
+    @property
+    def classes(self) -> Array | None:
+        """None for several labels at once, which are treated as a regression on probabilities."""
+        own = getattr(self.model, "classes_", None)
+        if self.link == "softmax":
+            return np.arange(self._width) if own is None else np.asarray(own)
+        if self.link != "logit" or self._width > 1:
+            return None
+        if isinstance(self.model, xgboost.Booster) and self._objective.startswith("binary:"):
+            return np.arange(2)
+        return None if own is None else np.array([0, 1]) if len(own) != 2 else np.asarray(own)
+
+    @property
+    def task(self) -> Literal["regression", "classification", "quantile", "raw"]:
+        scored = self._objective.startswith(_SCORED) and not self._has_custom_objective()
+        return super().task if scored else "raw"
+
+    @property
+    def quantiles(self) -> Array | None:
+        settings = self._learner["objective"].get("quantile_loss_param")
+        # XGBoost keeps them in float32, in which 0.1 is not quite 0.1.
+        return None if settings is None else numbers_in(settings["quantile_alpha"]).round(7)
+
+    @property
+    def fits_labels(self) -> bool:
+        settings = self._learner["objective"].get("reg_loss_param", {})
+        unweighted = float(settings.get("scale_pos_weight", 1)) == 1
+        return super().fits_labels and self._objective.startswith(_USUAL_LOSSES) and unweighted
+
+    @property
+    def feature_names(self) -> Sequence[str] | None:
+        names = self._learner.get("feature_names", [])
+        return None if names == [str(index) for index in range(len(names))] else list(names)
+
+    def predict(self, model: Any, X: Any) -> Array:
+        from_margins = self._objective in _READ_FROM_MARGINS
+        if isinstance(model, xgboost.Booster) or isinstance(X, xgboost.DMatrix):
+            predicted = self._ask(model, X, output_margin=from_margins)
+        else:
+            # Past a classifier's own predict, which turns probabilities into labels.
+            predicted = xgboost.XGBModel.predict(model, X, output_margin=from_margins)
+        predicted = predicted.reshape(-1) if self._width == 1 else predicted
+        if from_margins:
+            return self.inverse_link(predicted)
+        is_binary = self.classes is not None and self._width == 1
+        return np.column_stack([1 - predicted, predicted]) if is_binary else predicted
+
+    def table_to_input(self, table: Any) -> Any:
+        return encode_categories(table, self._learner)
+
+    def saved_size(self, model: Any) -> int:
+        return len(booster_of(model).save_raw("ubj"))
+
+    def save(self, model: Any, path: Path, file_format: str) -> None:
+        if file_format not in ("json", "ubj"):
+            raise ValueError(f"XGBoost saves models as 'json' or 'ubj', not as {file_format!r}.")
+        if (
+            not np.isnan(getattr(model, "missing", None) or np.nan)
+            or getattr(model, "missing", None) == 0
+        ):
+            raise ValueError(
+                f"An XGBoost model file cannot record missing={model.missing}, so the saved model "
+                "would predict differently. Pickle it instead."
+            )
+        # XGBoost takes the format from the suffix, which the path may lack.
+        with tempfile.TemporaryDirectory() as folder:
+            named = Path(folder, f"model.{file_format}")
+            model.save_model(named)
+            Path(path).write_bytes(named.read_bytes())
+
+    def _has_custom_objective(self) -> bool:
+        if not isinstance(self.model, xgboost.Booster):
+            return callable(self.model.objective)
+        # train(obj=...) leaves one trace: the default objective, with its intercept never fitted.
+        shape = self._learner["learner_model_param"]
+        unfitted = shape.get("boost_from_average") == "1" and all(
+            numbers_in(shape["base_score"]) == 0.5
+        )
+        return self._objective == "reg:squarederror" and unfitted
+
+    def _ask(self, model: Any, X: Any, **options: Any) -> Array:
+        """The Booster's ``predict``, over the rounds and with the settings that ``model`` uses."""
+        matrix = X if isinstance(X, xgboost.DMatrix) else self._as_matrix(model, X)
+        if matrix.get_base_margin().size:
+            raise ValueError(
+                "A DMatrix with a base_margin cannot be used for pruning. Pass the rows without "
+                "it and with y=None; the pruned model still accepts a base_margin."
+            )
+        booster = booster_of(model)
+        if matrix.num_col() != booster.num_features() and not isinstance(X, xgboost.DMatrix):
+            raise ValueError(
+                f"X has {matrix.num_col()} features, but the model takes {booster.num_features()}."
+            )
+        predicted: Array = booster.predict(
+            matrix,
+            iteration_range=(0, count_rounds(model)),
+            validate_features=matrix.feature_names is not None,
+            **options,
+        )
+        return predicted
+
+    def _as_matrix(self, model: Any, X: Any) -> Any:
+        config = json.loads(booster_of(model).save_config())
+        types = self._learner.get("feature_types") or None
+        n_columns = np.shape(X)[-1]
+        return xgboost.DMatrix(
+            X,
+            missing=getattr(model, "missing", np.nan),
+            feature_types=None if hasattr(X, "columns") or n_columns != len(types or ()) else types,
+            nthread=int(config["learner"]["generic_param"]["nthread"]) or None,
+            enable_categorical=True,
+        )
+
+
+def count_rounds(model: Any) -> int:
+    """An estimator predicts up to its best iteration, and a Booster with every round."""
+    booster = booster_of(model)
+    best = None if model is booster else booster.attr("best_iteration")
+    return int(booster.num_boosted_rounds()) if best is None else int(best) + 1
