@@ -1,0 +1,119 @@
+"""From a prior and a loss, through a compiled kernel, to a Posterior."""
+
+import ctypes
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from importlib import import_module
+from itertools import repeat
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from weightkit._types import Array
+from weightkit.sampling.kernels.state import SQUARED, Chain, SpikePrior, Target
+from weightkit.sampling.posterior import Posterior
+from weightkit.sampling.running import Schedule, read_only
+
+_CALLBACK_TYPE = ctypes.CFUNCTYPE(ctypes.c_double)
+
+
+class _Run(NamedTuple):
+    """A finished chain."""
+
+    chain: Chain
+    moves: tuple[str, ...]
+    noise: Array | None
+
+
+class Sampler(NamedTuple):
+    """All that a worker needs to run a chain."""
+
+    kernel: str  # a module of weightkit.sampling.kernels
+    prior: SpikePrior | float
+    target: Target
+    loss: Callable[[Array], float] | None = None  # for a target of kind CALLBACK
+
+    def run(self, schedule: Schedule, rng: np.random.Generator) -> _Run:
+        kernel = import_module(f"weightkit.sampling.kernels.{self.kernel}")
+        prior, target = _with_read_only_arrays(self.prior), _with_read_only_arrays(self.target)
+        chain = Chain.empty(target, len(kernel.MOVES), schedule.burn_in, schedule.draw_steps())
+        workspace = kernel.workspace(prior, len(chain.mass), rng)
+        errors: list[BaseException] = []
+        callback = _as_callback(self.loss, chain.combined, errors)
+
+        def advance(start: int, stop: int) -> None:
+            kernel.advance(prior, target, chain, workspace, callback, rng, stop)
+            if errors:
+                raise errors[0]
+
+        schedule.run(advance, first_piece=8192 if target.kind == SQUARED else 16)
+        return _Run(chain, kernel.MOVES, None if schedule.cancelled else self._noise(chain, rng))
+
+    def posterior(self, runs: Sequence[_Run], names: Sequence[Hashable]) -> Posterior:
+        chains = [run.chain for run in runs]
+        loss = np.stack([chain.drawn_loss for chain in chains])
+        if np.isinf(loss).any():
+            raise ValueError("A chain found no weights with a finite loss during its burn-in.")
+        weight_sum = np.maximum(np.sum([chain.weight_sum for chain in chains], axis=0), 0)
+        proposed, accepted = np.sum([chain.moves for chain in chains], axis=0).T
+        tried = proposed > 0
+        random_theta = isinstance(self.prior, SpikePrior) and self.prior.theta_a > 0
+        noise = [run.noise for run in runs if run.noise is not None]
+        return Posterior(
+            member_names=list(names),
+            weights=_join([chain.drawn_weights for chain in chains]),
+            active=_join([chain.drawn_active for chain in chains]),
+            loss=np.maximum(loss, 0) if self.target.kind == SQUARED else loss,
+            noise=np.stack(noise) if noise else None,
+            theta=expit([chain.drawn_log_odds for chain in chains]) if random_theta else None,
+            mean=weight_sum / weight_sum.sum(),
+            inclusion=np.sum([chain.active_steps for chain in chains], axis=0) / proposed.sum(),
+            acceptance=pd.Series(
+                accepted[tried] / proposed[tried], np.array(runs[0].moves)[tried], name="acceptance"
+            ),
+        )
+
+    def _noise(self, chain: Chain, rng: np.random.Generator) -> Array | None:
+        """The noise's standard deviation at each draw; the kernel had it integrated out."""
+        target, loss = self.target, np.maximum(chain.drawn_loss, 0)
+        if target.kind != SQUARED:
+            return None
+        if target.rate > 0:
+            return np.full(len(loss), (2 * target.rate) ** -0.5)
+        return np.sqrt((target.floor + loss) / (2 * rng.standard_gamma(target.shape, len(loss))))
+
+
+def _join(arrays: list[Array]) -> Array:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def _with_read_only_arrays(fields: Any) -> Any:
+    if not isinstance(fields, Target | SpikePrior):
+        return fields
+    return fields._make(read_only(f) if isinstance(f, np.ndarray) else f for f in fields)
+
+
+def _as_callback(
+    loss: Callable[[Array], float] | None, weights: Array, errors: list[BaseException]
+) -> Any:
+    """A C function that gives the loss at ``weights``, or NaN once there is an error."""
+    if loss is None:
+        return _CALLBACK_TYPE(float)  # never called
+
+    # No exception can cross the kernel. A generator resumes inside its try block, so unlike a
+    # function it has no instant at which Ctrl-C would slip past and be lost.
+    def values() -> Iterator[float]:
+        try:
+            yield np.nan
+            while True:
+                yield loss(weights)
+        except GeneratorExit:
+            raise
+        except BaseException as error:
+            errors.append(error)
+            yield from repeat(np.nan)
+
+    stream = values()
+    next(stream)
+    return _CALLBACK_TYPE(stream.__next__)

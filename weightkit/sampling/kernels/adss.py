@@ -1,0 +1,223 @@
+"""Add, delete, swap, stay: the sampler for the double spike Dirichlet prior.
+
+A member's mass is its Gamma variable over ``rho1``. The paper redraws every mass at every step;
+here a move redraws only those of the members it touches, which has the same target.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from weightkit._types import Array
+from weightkit.sampling.kernels.compiling import helper, inlined, kernel
+from weightkit.sampling.kernels.metropolis import (
+    Callback,
+    Proposal,
+    end_step,
+    log_gamma_draw,
+    random_index,
+    rebuild,
+    set_active,
+    softplus,
+    try_move,
+)
+from weightkit.sampling.kernels.state import SQUARED, Chain, SpikePrior, Target
+
+MOVES = ("add", "delete", "swap", "stay")
+ADD, DELETE, SWAP, STAY = range(4)
+
+
+class Subset(NamedTuple):
+    """The active set, laid out for drawing from it and from its complement."""
+
+    members: Array  # a permutation that starts with the active members
+    group_count: Array  # active members in each group
+    opening_cost: Array  # what the log prior loses when a group gets its first member
+
+
+def workspace(prior: SpikePrior, n_members: int, rng: Generator) -> Subset:
+    n_groups = len(prior.group_size)
+    return Subset(rng.permutation(n_members), np.zeros(n_groups, np.int64), np.zeros(n_groups))
+
+
+@helper
+def _draw_mass(rho: float, rho1: float, rng: Generator) -> float:
+    if rho >= 1:
+        return rng.standard_gamma(rho) / rho1
+    if rho == 0:
+        return 0.0
+    log_shrink = -rng.standard_exponential() / rho
+    # Most draws end here. Such a mass is nothing beside any active one, and would be denormal.
+    if log_shrink < -300:
+        return 0.0
+    return rng.standard_gamma(rho + 1) * math.exp(log_shrink) / rho1
+
+
+@inlined
+def _log_ratio_of_adding(prior: SpikePrior, chain: Chain, size: int) -> float:
+    """Prior ratio times Hastings term, for an add to ``size`` members, groups aside."""
+    log_odds: float = chain.now.log_odds
+    if prior.binomial:
+        return log_odds + math.log((len(chain.mass) - size) / (size + 1))
+    return log_odds
+
+
+@inlined
+def _group_cost(prior: SpikePrior, subset: Subset, member: int, count: int) -> float:
+    group = prior.group[member]
+    return subset.opening_cost[group] if subset.group_count[group] == count else 0.0
+
+
+@inlined
+def _add(prior: SpikePrior, chain: Chain, subset: Subset, member: int, rng: Generator) -> Proposal:
+    mass = 1.0 if prior.rho1 == math.inf else _draw_mass(prior.rho1, prior.rho1, rng)
+    log_ratio = _log_ratio_of_adding(prior, chain, chain.now.size)
+    return Proposal(member, mass, member, mass, log_ratio - _group_cost(prior, subset, member, 0))
+
+
+@inlined
+def _delete(
+    prior: SpikePrior, chain: Chain, subset: Subset, member: int, rng: Generator
+) -> Proposal:
+    mass = 0.0 if prior.rho1 == math.inf else _draw_mass(prior.rho2, prior.rho1, rng)
+    log_ratio = -_log_ratio_of_adding(prior, chain, chain.now.size - 1)
+    return Proposal(member, mass, member, mass, log_ratio + _group_cost(prior, subset, member, 1))
+
+
+@inlined
+def _swap(prior: SpikePrior, chain: Chain, subset: Subset, leaving: int, entering: int) -> Proposal:
+    log_ratio = 0.0
+    if prior.group[leaving] != prior.group[entering]:
+        log_ratio = _group_cost(prior, subset, leaving, 1) - _group_cost(prior, subset, entering, 0)
+    return Proposal(leaving, chain.mass[entering], entering, chain.mass[leaving], log_ratio)
+
+
+@inlined
+def _stay(prior: SpikePrior, chain: Chain, member: int, rng: Generator) -> Proposal:
+    """Redraw a mass from its prior, or nudge it, for when the data pin it down more tightly."""
+    rho = prior.rho1 if chain.active[member] else prior.rho2
+    if rng.random() < 0.5:
+        mass = _draw_mass(rho, prior.rho1, rng)
+        return Proposal(member, mass, member, mass, 0.0)
+    step = (2 * rng.random() - 1) * math.exp(1 - 7 * rng.random()) / math.sqrt(1 + rho)
+    growth = chain.mass[member] * math.expm1(step)
+    mass = chain.mass[member] + growth
+    return Proposal(member, mass, member, mass, rho * step - prior.rho1 * growth)
+
+
+@inlined
+def _flip(prior: SpikePrior, chain: Chain, subset: Subset, slot: int) -> None:
+    """Move the member in ``slot`` into or out of the active set."""
+    members, member = subset.members, subset.members[slot]
+    entering = slot >= chain.now.size
+    edge = chain.now.size if entering else chain.now.size - 1
+    members[slot], members[edge] = members[edge], member
+    subset.group_count[prior.group[member]] += 1 if entering else -1
+    set_active(chain, member, entering)
+
+
+@helper
+def _set_theta(prior: SpikePrior, chain: Chain, subset: Subset, log_odds: float) -> None:
+    chain.now.log_odds = log_odds
+    for group in range(len(prior.group_size)):
+        off = prior.group_off_log_odds + prior.group_size[group] * softplus(log_odds)
+        subset.opening_cost[group] = softplus(off)
+
+
+@helper
+def _draw_theta(prior: SpikePrior, chain: Chain, subset: Subset, rng: Generator) -> None:
+    """Gibbs: which empty groups are on, then theta given the members of the groups that are."""
+    n_inactive = -chain.now.size
+    for group in range(len(prior.group_size)):
+        if subset.group_count[group] > 0 or rng.standard_exponential() > subset.opening_cost[group]:
+            n_inactive += prior.group_size[group]
+    log_odds = log_gamma_draw(rng, prior.theta_a + chain.now.size)
+    _set_theta(prior, chain, subset, log_odds - log_gamma_draw(rng, prior.theta_b + n_inactive))
+
+
+@helper
+def _greedy_slot(target: Target, chain: Chain, members: Array, first: int) -> int:
+    """The best member to add, from the first half of ``members`` while that half lasts."""
+    half = (len(members) + 1) // 2
+    best, least = first, math.inf
+    for slot in range(first, half if first < half else len(members)):
+        growth = 2 * chain.combined[members[slot]] + target.column_weight[members[slot]]
+        if growth < least - 1e-9 * abs(growth):
+            best, least = slot, growth
+    return best
+
+
+@helper
+def _start(
+    prior: SpikePrior, target: Target, chain: Chain, subset: Subset, call: Callback, rng: Generator
+) -> None:
+    """Start from the most probable of a nested series of subsets, from one member to all.
+
+    A chain that had to walk to the right size could take long, or stall on the way. Each chain
+    has its own order of members, so that the chains start apart.
+    """
+    now, members, n_members = chain.now, subset.members, len(chain.mass)
+    _set_theta(prior, chain, subset, math.log(prior.theta / (1 - prior.theta)))
+    best_size, best, log_prior = 1, -math.inf, 0.0
+    for size in range(n_members):
+        slot = _greedy_slot(target, chain, members, size) if target.kind == SQUARED else size
+        member = members[slot]
+        if prior.theta_a > 0:
+            log_prior += math.log((prior.theta_a + size) / (prior.theta_b + n_members - size - 1))
+        else:
+            log_prior += now.log_odds
+        if not prior.binomial:
+            log_prior -= math.log((n_members - size) / (size + 1))
+        log_prior -= _group_cost(prior, subset, member, 0)
+        _flip(prior, chain, subset, slot)
+        now.energy = math.inf  # so that the move is accepted
+        try_move(target, chain, call, Proposal(member, 1.0, member, 1.0, 0.0), rng)
+        if log_prior - now.energy > best:
+            best_size, best = size + 1, log_prior - now.energy
+    while now.size > best_size:
+        chain.mass[members[now.size - 1]] = 0.0
+        _flip(prior, chain, subset, now.size - 1)
+    rebuild(target, chain, call)
+
+
+@kernel()
+def advance(
+    prior: SpikePrior,
+    target: Target,
+    chain: Chain,
+    subset: Subset,
+    callback: Callback,
+    rng: Generator,
+    until: int,
+) -> None:
+    """Run the chain up to step ``until``."""
+    now, members, n_members = chain.now, subset.members, len(chain.mass)
+    n_moves = 3 if prior.rho1 == math.inf else 4  # in the limiting case a stay does nothing
+    if now.step == 0:
+        _start(prior, target, chain, subset, callback, rng)
+    while now.step < until:
+        if prior.theta_a > 0 and now.step % (16 + len(prior.group_size)) == 0:
+            _draw_theta(prior, chain, subset, rng)
+        move, size = random_index(rng, n_moves), now.size
+        # An impossible move is rejected: another in its place would break detailed balance.
+        if (size == 1 and move == DELETE) or (size == n_members and move in (ADD, SWAP)):
+            end_step(chain, move, False)
+            continue
+        inside = random_index(rng, size)
+        outside = min(size + random_index(rng, n_members - size), n_members - 1)
+        if move == ADD:
+            proposal = _add(prior, chain, subset, members[outside], rng)
+        elif move == DELETE:
+            proposal = _delete(prior, chain, subset, members[inside], rng)
+        elif move == SWAP:
+            proposal = _swap(prior, chain, subset, members[inside], members[outside])
+        else:
+            proposal = _stay(prior, chain, members[inside if rng.random() < 0.5 else outside], rng)
+        accepted = try_move(target, chain, callback, proposal, rng)
+        if accepted and move in (ADD, SWAP):
+            _flip(prior, chain, subset, outside)
+        if accepted and move in (DELETE, SWAP):
+            _flip(prior, chain, subset, inside)
+        end_step(chain, move, accepted)

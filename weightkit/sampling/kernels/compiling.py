@@ -1,0 +1,71 @@
+"""How kernels are compiled and cached, and how the user hears of it."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_kernels: list[Any] = []
+
+
+def helper(function: Function, **options: Any) -> Function:
+    """Compile a function that only kernels call. It cannot allocate arrays."""
+    # Without numba's runtime, passing a tuple of arrays costs no reference counting.
+    jit = numba.njit(
+        _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options
+    )
+    return cast(Function, jit(function))
+
+
+def inlined(function: Function) -> Function:
+    """A helper that runs at every step."""
+    return helper(function, forceinline=True)
+
+
+def vectorised(function: Function) -> Function:
+    """A helper whose sums may be taken in any order."""
+    return helper(function, fastmath={"reassoc", "nsz"})
+
+
+def kernel(*, allocates: bool = False) -> Callable[[Function], Function]:
+    """Compile an entry point on first call. It releases the GIL and is cached on disk."""
+
+    def decorate(function: Function) -> Function:
+        # numba would miss a change to a helper in another file, but it names caches by this.
+        function.__qualname__ += f"_{_source_digest()}"
+        jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)
+        compiled = jit(function)
+        # numba tries the package's folder, then the user's cache folder. With neither writable,
+        # each process compiles for itself. (With NUMBA_DISABLE_JIT there is nothing to cache.)
+        with suppress(RuntimeError, AttributeError):
+            compiled.enable_caching()
+        _kernels.append(compiled)
+        return cast(Function, compiled)
+
+    return decorate
+
+
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """numba sends the compile event only after it has missed its cache."""
+
+    def on_start(self, compilation: Any) -> None:
+        if any(compilation.data["dispatcher"] is compiled for compiled in _kernels):
+            print("weightkit: compiling a sampler for its first use...", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,149 @@
+"""What the weighters that sample a posterior over the simplex share."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from weightkit._types import Array
+from weightkit.errors import ConvergenceWarning
+from weightkit.sampling.chains import Sampler
+from weightkit.sampling.diagnostics import disagreement
+from weightkit.sampling.kernels.state import CALLBACK, SQUARED, SpikePrior, Target
+from weightkit.sampling.parameters import check_fraction, check_positive
+from weightkit.sampling.posterior import Posterior
+from weightkit.sampling.predictive import predictive_interval
+from weightkit.sampling.running import Schedule, run_chains
+from weightkit.weighters.base import Weighter
+from weightkit.weighters.objective import Objective
+from weightkit.weighters.problem import Problem
+from weightkit.weighters.targets import make_target
+
+# Chains closer than this give the same answer in practice, whatever R-hat says.
+_LOSS_TOLERANCE = 0.02
+_SIZE_TOLERANCE = 0.2
+_WEIGHT_TOLERANCE = 0.1
+_LEAST_STEPS_PER_MEMBER = 10
+
+
+class BayesianWeighter(Weighter):
+    """A prior on the simplex, a loss, and chains. ``weights_`` is the posterior mean."""
+
+    _kernel: ClassVar[str]
+
+    loss: str
+    quantile: float
+    learning_rate: float | None
+    noise: float | None
+    noise_prior: tuple[float, float]
+    n_iter: int | None
+    burn_in: int | None
+    n_draws: int | None
+    n_chains: int
+    n_jobs: int | None
+    random_state: Any
+
+    @abstractmethod
+    def _prior(self, names: Sequence[Hashable]) -> SpikePrior | float:
+        """The checked prior, as the kernel takes it."""
+
+    def solve(self, problem: Problem) -> Array:
+        prior = self._prior(problem.member_names)
+        target = make_target(
+            problem,
+            loss=self.loss,
+            quantile=self.quantile,
+            learning_rate=self.learning_rate,
+            noise=self.noise,
+            noise_prior=self.noise_prior,
+        )
+        return self._sample(Sampler(self._kernel, prior, target), problem.member_names)
+
+    def predict_interval(self, P: Any, level: float = 0.9) -> tuple[Array, Array]:
+        """The central interval for new outcomes, with the weights' uncertainty and the noise.
+
+        The noise is estimated from the fitting rows. If the members were trained on those rows,
+        it is underestimated and the interval is too narrow.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n_samples[, n_outputs])
+        """
+        predictions, posterior = self._read(P), self.posterior_
+        if posterior.noise is None:
+            raise ValueError("predict_interval needs a fit by squared error, for its noise model.")
+        level = check_fraction("level", level)
+        return predictive_interval(predictions, posterior.weights, posterior.noise.ravel(), level)
+
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
+        """A row per member: weight, inclusion, and lower and upper ends of a credible interval."""
+        table = super().summary()
+        lower, upper = self.posterior_.interval(level)
+        return table.assign(inclusion=self.inclusion_, lower=lower, upper=upper)
+
+    def _minimise(self, objective: Objective) -> Array:
+        if self.loss != "squared" or self.noise is not None:
+            raise ValueError(
+                "weigh brings its own loss: leave the weighter's loss and noise unset."
+            )
+        prior = self._prior(objective.names)
+        if self.learning_rate is None:
+            self.learning_rate_ = objective.natural_rate()
+        else:
+            self.learning_rate_ = check_positive("learning_rate", self.learning_rate)
+        no_table = np.empty((len(objective.names), 0))
+        target = Target(CALLBACK, no_table, np.empty(0), rate=self.learning_rate_)
+        return self._sample(Sampler(self._kernel, prior, target, objective), objective.names)
+
+    def _sample(self, sampler: Sampler, names: Sequence[Hashable]) -> Array:
+        n_iter = _default_length(sampler.target) if self.n_iter is None else self.n_iter
+        schedule = Schedule.checked(n_iter, self.burn_in, self.n_draws, len(names))
+        runs = run_chains(sampler.run, schedule, self.n_chains, self.n_jobs, self.random_state)
+        self.posterior_ = sampler.posterior(runs, names)
+        self.inclusion_ = self.posterior_.inclusion
+        self.n_iter_ = schedule.n_iter
+        if symptom := _symptom(self.posterior_, sampler.target, schedule):
+            warnings.warn(
+                f"{type(self).__name__} has not converged: {symptom}. Raise n_iter from "
+                f"{n_iter:,} to {max(10 * n_iter, _default_length(sampler.target)):,}. If that "
+                "does not help, the posterior has separate peaks: raise n_chains to average over "
+                "more of them, or flatten it with a larger noise or a smaller learning_rate.",
+                ConvergenceWarning,
+                stacklevel=5,
+            )
+        return self.posterior_.mean
+
+
+def _default_length(target: Target) -> int:
+    """Long where steps are cheap; shorter where each reads every row or calls Python."""
+    n_members, n_columns = target.table.shape
+    long, short = 50_000 + 500 * n_members, 5_000 + 100 * n_members
+    if target.kind == SQUARED:
+        return int(long)
+    return int(short if target.kind == CALLBACK else np.clip(long * 500 // n_columns, short, long))
+
+
+def _symptom(posterior: Posterior, target: Target, schedule: Schedule) -> str | None:
+    """What shows that the chains have not converged, if anything does."""
+    n_members = len(posterior.mean)
+    if n_members == 1:
+        return None
+    if (kept := schedule.n_iter - schedule.burn_in) < _LEAST_STEPS_PER_MEMBER * n_members:
+        return f"{kept:,} steps after the burn-in are too few to try {n_members:,} members"
+    # An arbitrary loss has no natural zero, so its scale comes from the learning rate.
+    scale = 100 / target.rate if target.kind == CALLBACK else posterior.loss.mean() + target.floor
+    size, weights = posterior.size, posterior.weights.reshape(*posterior.loss.shape, n_members)
+    checks = [
+        ("loss", posterior.loss, _LOSS_TOLERANCE * scale),
+        ("size", size, _SIZE_TOLERANCE * size.mean()),
+    ]
+    # Light members can stand in for each other, as a forest's trees do. Heavy ones must agree.
+    for member in np.flatnonzero(posterior.mean > _WEIGHT_TOLERANCE / max(posterior.n_chains, 2)):
+        name = f"weight of member {posterior.member_names[member]!r}"
+        checks.append((name, weights[:, :, member], _WEIGHT_TOLERANCE))
+    between = "chains" if posterior.n_chains > 1 else "the halves of the chain"
+    found = (disagreement(f"between {between}, the mean {name}", *rest) for name, *rest in checks)
+    return next(filter(None, found), None)
