@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from weightkit._checks import check_count, check_finite
 from weightkit._types import Array
+from weightkit.weighters.objective import Objective
 from weightkit.weighters.problem import Problem
 from weightkit.weighters.reading import read_predictions, read_problem
 from weightkit.weighters.subsets import Budget, closest_subset
@@ -86,6 +87,13 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
             self._scatter = problem.normal_equations()[0]
         return self
 
+    def _minimise(self, objective: Objective) -> Array:
+        """Like ``solve``, for a loss that can only be evaluated."""
+        raise ValueError(
+            f"{type(self).__name__} needs predictions and a target, so it cannot take an arbitrary "
+            "loss. weigh works with 'adss', 'dirichlet', 'greedy' and 'equal'."
+        )
+
     def _store(self, solution: Any, names: Sequence[Hashable]) -> None:
         weights = np.array(solution, dtype=float)
         source = f"{type(self).__name__}.solve"
@@ -101,6 +109,8 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
         self.n_features_in_ = len(names)
 
     def _select(self, budget: Budget) -> Array:
+        if not hasattr(self, "gram_"):  # from weigh: there are no predictions to match
+            return _heaviest(self.weights_, budget.max_members)
         metric = self.gram_ if self.simplex else self._scatter
         return closest_subset(metric, self.weights_, budget, simplex=self.simplex)
 
@@ -117,3 +127,10 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
             )
         check_finite("P", predictions, names)
         return predictions
+
+
+def _heaviest(weights: Array, count: int) -> Array:
+    kept = weights.copy()
+    kept[np.argsort(-weights, kind="stable")[count:]] = 0
+    kept /= kept.sum()
+    return kept

@@ -1,6 +1,5 @@
 """What the weighters that sample a posterior over the simplex share."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from typing import Any, ClassVar
@@ -21,6 +20,7 @@ from weightkit.weighters.base import Weighter
 from weightkit.weighters.objective import Objective
 from weightkit.weighters.problem import Problem
 from weightkit.weighters.targets import make_target
+from weightkit.weighters.warning import warn
 
 # Chains closer than this give the same answer in practice, whatever R-hat says.
 _LOSS_TOLERANCE = 0.02
@@ -106,13 +106,12 @@ class BayesianWeighter(Weighter):
         self.inclusion_ = self.posterior_.inclusion
         self.n_iter_ = schedule.n_iter
         if symptom := _symptom(self.posterior_, sampler.target, schedule):
-            warnings.warn(
+            warn(
                 f"{type(self).__name__} has not converged: {symptom}. Raise n_iter from "
                 f"{n_iter:,} to {max(10 * n_iter, _default_length(sampler.target)):,}. If that "
                 "does not help, the posterior has separate peaks: raise n_chains to average over "
                 "more of them, or flatten it with a larger noise or a smaller learning_rate.",
                 ConvergenceWarning,
-                stacklevel=5,
             )
         return self.posterior_.mean
 
@@ -134,7 +133,7 @@ def _symptom(posterior: Posterior, target: Target, schedule: Schedule) -> str | 
     if (kept := schedule.n_iter - schedule.burn_in) < _LEAST_STEPS_PER_MEMBER * n_members:
         return f"{kept:,} steps after the burn-in are too few to try {n_members:,} members"
     # An arbitrary loss has no natural zero, so its scale comes from the learning rate.
-    scale = 100 / target.rate if target.kind == CALLBACK else posterior.loss.mean() + target.floor
+    scale = 500 / target.rate if target.kind == CALLBACK else posterior.loss.mean() + target.floor
     size, weights = posterior.size, posterior.weights.reshape(*posterior.loss.shape, n_members)
     checks = [
         ("loss", posterior.loss, _LOSS_TOLERANCE * scale),

@@ -4,6 +4,7 @@ import numpy as np
 
 from weightkit._types import Array
 from weightkit.weighters.base import Weighter
+from weightkit.weighters.objective import Objective
 from weightkit.weighters.problem import Problem
 
 
@@ -18,3 +19,6 @@ class EqualWeights(Weighter):
 
     def solve(self, problem: Problem) -> Array:
         return np.full(problem.n_members, 1 / problem.n_members)
+
+    def _minimise(self, objective: Objective) -> Array:
+        return np.full(len(objective.names), 1 / len(objective.names))

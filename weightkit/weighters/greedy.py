@@ -1,10 +1,13 @@
 """Caruana's ensemble selection."""
 
+from itertools import islice
+
 import numpy as np
 
 from weightkit._checks import check_count
 from weightkit._types import Array
 from weightkit.weighters.base import Weighter
+from weightkit.weighters.objective import Objective
 from weightkit.weighters.problem import Problem
 
 
@@ -43,3 +46,10 @@ class GreedySelection(Weighter):
             if total / size**2 < least - noise:
                 best, least = counts / size, total / size**2
         return best
+
+    def _minimise(self, objective: Objective) -> Array:
+        bags = islice(objective.greedy_bags(), check_count("n_steps", self.n_steps))
+        weights, losses = min(bags, key=lambda bag: bag[1].min())
+        if losses.min() == np.inf:
+            raise ValueError("loss was infinite for all weights tried.")
+        return weights

@@ -1,21 +1,19 @@
 """A problem's rows, for the methods that cannot work from its matrices alone."""
 
-import warnings
-
 import numpy as np
 
 from weightkit._types import Array
 from weightkit.weighters.problem import Problem
+from weightkit.weighters.warning import warn
 
 
 def weighted_rows(problem: Problem, purpose: str) -> tuple[Array, Array, Array]:
     """Predictions, target, and a weight for each cell of the target. Warns if they are a sample."""
     predictions, target, weight = problem.rows
     if len(target) < problem.n_rows:
-        warnings.warn(
+        warn(
             f"{purpose} needs the rows themselves, and uses a uniform sample of {len(target):,} "
             f"of the {problem.n_rows:,}. Fit on arrays in one piece to use them all.",
-            stacklevel=2,
         )
     cells = np.ones((len(target), problem.n_outputs))
     if weight is not None:

@@ -1,0 +1,114 @@
+"""Selection by horseshoe regression."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import ThreadpoolController
+
+from weightkit._types import Array
+from weightkit.sampling.parameters import check_fraction
+from weightkit.sampling.running import Schedule, read_only, run_chains
+from weightkit.weighters.base import Weighter
+from weightkit.weighters.problem import Problem
+from weightkit.weighters.two_step import Regression, share_equally
+
+# The shape and rate of the Gamma prior on the noise's precision, with y scaled to variance 1.
+_NOISE_PRIOR = 0.01
+
+
+class TwoStepHorseshoe(Weighter):
+    """Horseshoe regression selects, and the selected share equally.
+
+    A member is selected when its coefficient's credible interval lies above zero. One whose
+    interval lies below zero is not, since an equal share would reverse its sign. If none is
+    selected, as is usual when members are much alike, all get equal weights, with a warning.
+
+    Parameters
+    ----------
+    level : float, default=0.95
+        The credible interval's probability.
+    n_iter : int, optional
+        Gibbs steps in each chain: 3,000 by default, falling to 600 for large problems. A step
+        costs ``O(min(n_samples, n_members) ** 2 * n_members)``.
+    burn_in : int, default n_iter // 4
+    n_chains : int, default=2
+    n_jobs : int, optional
+        Chains to run at once. The results do not depend on it.
+    random_state : int or Generator, optional
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_members,)
+        The posterior mean of the regression, which is on ``P - mean(y)`` with no intercept.
+    coef_interval_ : ndarray of shape (2, n_members)
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> P = rng.normal(size=(100, 5))
+    >>> y = P @ [0.6, 0.4, 0, 0, 0] + rng.normal(0, 0.1, 100)
+    >>> TwoStepHorseshoe(random_state=0).fit(P, y).weights_
+    array([0.5, 0.5, 0. , 0. , 0. ])
+    """
+
+    def __init__(
+        self,
+        *,
+        level: float = 0.95,
+        n_iter: int | None = None,
+        burn_in: int | None = None,
+        n_chains: int = 2,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.level = level
+        self.n_iter, self.burn_in, self.n_chains = n_iter, burn_in, n_chains
+        self.n_jobs, self.random_state = n_jobs, random_state
+
+    def solve(self, problem: Problem) -> Array:
+        tail = (1 - check_fraction("level", self.level)) / 2
+        X, y = (rows * problem.n_observations**0.5 for rows in Regression.of(problem).root())
+        n_iter = int(np.clip(300_000 // len(y), 600, 3000)) if self.n_iter is None else self.n_iter
+        schedule = Schedule.checked(n_iter, self.burn_in, 5000, problem.n_members)
+        run = partial(_run_chain, X, y, problem.n_observations)
+        with _thread_pools().limit(limits=1):
+            chains = run_chains(run, schedule, self.n_chains, self.n_jobs, self.random_state)
+        draws = np.concatenate(chains)
+        self.coef_ = draws.mean(axis=0)
+        self.coef_interval_ = np.quantile(draws, [tail, 1 - tail], axis=0)
+        return share_equally(self.coef_interval_[0] > 0, type(self).__name__)
+
+    def summary(self) -> pd.DataFrame:
+        """A row per member: its weight, and its regression coefficient with the interval."""
+        table = super().summary()
+        lower, upper = self.coef_interval_
+        return table.assign(coef=self.coef_, coef_lower=lower, coef_upper=upper)
+
+
+def _run_chain(
+    X: Array, y: Array, n_observations: float, schedule: Schedule, rng: np.random.Generator
+) -> Array:
+    from weightkit.sampling.kernels import horseshoe
+
+    n_members, steps = X.shape[1], schedule.draw_steps()
+    state = horseshoe.State(np.zeros(n_members), np.ones(n_members), np.array([1 / n_members, 1]))
+    kept = [np.empty((0, n_members))]
+
+    def advance(start: int, stop: int) -> None:
+        draws = np.empty((stop - start, n_members))
+        horseshoe.advance(data, state, rng, draws)
+        kept.append(draws[steps[(start <= steps) & (steps < stop)] - start])
+
+    # BLAS rounds differently on different numbers of threads, and workers differ in those.
+    with _thread_pools().limit(limits=1):
+        arrays = read_only(X), read_only(y), read_only(X.T @ X)
+        data = horseshoe.Data(*arrays, _NOISE_PRIOR + n_observations / 2, _NOISE_PRIOR)
+        schedule.run(advance, first_piece=1)
+    return np.concatenate(kept)
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,117 @@
+"""The partially egalitarian lasso."""
+
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import lasso_path
+from sklearn.model_selection import check_cv
+
+from weightkit._checks import check_count
+from weightkit._types import Array
+from weightkit.sampling.parameters import check_positive
+from weightkit.weighters.base import Weighter
+from weightkit.weighters.moments import Moments
+from weightkit.weighters.problem import Problem, Rows
+from weightkit.weighters.rows import weighted_rows
+from weightkit.weighters.two_step import Regression, share_equally
+
+# The alphas tried, as shares of the least alpha that selects nothing.
+_GRID = np.geomspace(0.99, 1e-3, 50)
+# Coordinate descent leaves rounding error on a member that duplicates a selected one.
+_ZERO = 1e-9
+
+
+class TwoStepLasso(Weighter):
+    """The lasso selects, and the selected share equally (Diebold and Shin, 2019).
+
+    A member with a negative coefficient is not selected, since an equal share would reverse its
+    sign. If none is selected, all get equal weights, with a warning.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        The penalty, on the scale of scikit-learn's ``Lasso``. By default, the one of 50 whose
+        final equal weights have the least squared error in cross-validation.
+    cv : int, splitter or iterable of (train, test), default=5
+        A number gives that many folds of consecutive rows, or one a row if rows are fewer. Where
+        the rows are too few for a splitter, each is predicted from those before it.
+
+    Attributes
+    ----------
+    alpha_ : float
+    coef_ : ndarray of shape (n_members,)
+        The lasso's coefficients. It is fitted to ``P - mean(y)`` with no intercept.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> P = rng.normal(size=(100, 5))
+    >>> TwoStepLasso().fit(P, P @ [0.6, 0.4, 0, 0, 0] + rng.normal(0, 0.1, 100)).weights_
+    array([0.5, 0.5, 0. , 0. , 0. ])
+    """
+
+    def __init__(self, *, alpha: float | None = None, cv: Any = 5) -> None:
+        self.alpha = alpha
+        self.cv = cv
+
+    def solve(self, problem: Problem) -> Array:
+        regression = Regression.of(problem)
+        alphas = _GRID * np.abs(regression.cross).max() * regression.scale**2
+        if self.alpha is not None:
+            alpha = check_positive("alpha", self.alpha)
+            path = _coefficients(regression, np.append(alphas[alphas > alpha], alpha))
+            self.alpha_, self.coef_ = alpha, path[-1]
+        else:
+            path = _coefficients(regression, alphas)
+            loss = self._validation_loss(problem, alphas)
+            if path.max() > _ZERO:
+                loss[path.max(axis=1) <= _ZERO] = np.inf
+            # A run of alphas ties when it selects the same members in every fold. Its middle is
+            # the likeliest to select them from all the rows too.
+            tied = np.flatnonzero(loss <= loss.min() * (1 + 1e-9))
+            best = tied[len(tied) // 2]
+            self.alpha_, self.coef_ = float(alphas[best]), path[best]
+        return share_equally(self.coef_ > _ZERO, type(self).__name__)
+
+    def _validation_loss(self, problem: Problem, alphas: Array) -> Array:
+        predictions, target, weight = weighted_rows(problem, "Choosing the lasso's alpha")
+        loss = np.zeros(len(alphas))
+        for train, test in self._folds(len(target)):
+            if not weight[train].any():
+                continue
+            rows = Rows(predictions[train], target[train], weight[train])
+            fold = Problem(Moments.of(*rows), rows, problem.member_names)
+            selected = _coefficients(Regression.of(fold), alphas) > _ZERO
+            selected[~selected.any(axis=1)] = True
+            errors = np.moveaxis(predictions[test], 1, 0) - target[test]
+            shares = selected / selected.sum(axis=1, keepdims=True)
+            loss += (shares @ errors.reshape(problem.n_members, -1)) ** 2 @ weight[test].ravel()
+        return loss
+
+    def _folds(self, n_rows: int) -> Iterator[tuple[Array, Array]]:
+        rows, cv = np.arange(n_rows), self.cv
+        if isinstance(cv, Integral):
+            cv = max(min(check_count("cv", cv, 2), n_rows), 2)
+        splitter = check_cv(cv)
+        if n_rows <= getattr(splitter, "n_splits", 0) and (n_rows == 1 or splitter is self.cv):
+            return ((rows[:row], rows[row : row + 1]) for row in range(1, n_rows))
+        return iter(splitter.split(rows))
+
+
+def _coefficients(regression: Regression, alphas: Array) -> Array:
+    """A row for each of the falling ``alphas``."""
+    if not regression.cross.any():
+        return np.zeros((len(alphas), len(regression.cross)))
+    X, y = regression.root()
+    _, path, _ = lasso_path(
+        np.asfortranarray(X),
+        y,
+        alphas=alphas / regression.scale**2 / len(y),
+        precompute=np.ascontiguousarray(regression.gram),
+        Xy=np.ascontiguousarray(regression.cross),
+        max_iter=100_000,
+        check_input=False,
+    )
+    return np.transpose(path)
