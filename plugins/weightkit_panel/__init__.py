@@ -1,1 +1,57 @@
-"""weightkit's panel plugin."""
+"""Panels of forecasters: combine them, prune them, and backtest without looking ahead.
+
+The names in ``__all__`` load on first use, because every ``weightkit`` command imports this package.
+"""
+
+from __future__ import annotations
+
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import weightkit as wk
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from weightkit_panel.backtesting import backtest
+    from weightkit_panel.panel import Panel
+    from weightkit_panel.result import Backtest
+
+__all__ = ["Backtest", "Panel", "backtest"]
+
+_MODULES = {"Backtest": "result", "Panel": "panel", "backtest": "backtesting"}
+_FORMAT = "weightkit-panel"
+
+
+@wk.hookimpl(trylast=True)
+def weightkit_adapter(model: Any) -> wk.Adapter | None:
+    # No panel can exist before its module is loaded.
+    panels = sys.modules.get("weightkit_panel.panel")
+    if panels is None or not isinstance(model, panels.Panel):
+        return None
+    from weightkit_panel.adapter import PanelAdapter
+
+    return PanelAdapter(model)
+
+
+@wk.hookimpl(trylast=True)
+def weightkit_load_model(path: Path) -> Panel | None:
+    with path.open("rb") as file:
+        if f'"{_FORMAT}"'.encode() not in file.read(4096):
+            return None
+    from weightkit_panel.panel import Panel
+
+    return Panel.load(path)
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
