@@ -89,9 +89,10 @@ def _join(arrays: list[Array]) -> Array:
 
 
 def _with_read_only_arrays(fields: Any) -> Any:
-    if not isinstance(fields, Target | SpikePrior):
+    if isinstance(fields, float):
         return fields
-    return fields._make(read_only(f) if isinstance(f, np.ndarray) else f for f in fields)
+    arrays = {k: read_only(v) for k, v in fields._asdict().items() if isinstance(v, np.ndarray)}
+    return fields._replace(**arrays)
 
 
 def _as_callback(

@@ -30,14 +30,14 @@ def effective_size(trace: Array) -> float:
     return float(array_stats.ess(trace))
 
 
-def disagreement(name: str, trace: Array, tolerance: float) -> str | None:
+def disagreement(trace: Array, tolerance: float) -> str | None:
     """Say so if the chains' means are over ``tolerance`` apart, and by more than chance."""
     if trace.shape[1] < _MIN_DRAWS:
         return None
     means = _several_chains(trace).mean(axis=1)
     if np.ptp(means) <= tolerance or (value := r_hat(trace, "split")) <= _MAX_R_HAT:
         return None
-    return f"{name} runs from {means.min():.4g} to {means.max():.4g} (R-hat {min(value, 99):.2f})"
+    return f"runs from {means.min():.4g} to {means.max():.4g} (R-hat {min(value, 99):.2f})"
 
 
 def _is_constant(trace: Array) -> bool:

@@ -45,6 +45,7 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
     """
 
     simplex: ClassVar[bool] = True
+    intercept_: float | Array
 
     @abstractmethod
     def solve(self, problem: Problem) -> Array:
@@ -104,7 +105,7 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
         if self.simplex and abs(weights.sum() - 1) > 1e-6:
             raise ValueError(f"{source} gave weights that sum to {weights.sum():.6g}, not 1.")
         self.weights_: Array = weights / weights.sum() if self.simplex else weights
-        self.intercept_: float | Array = 0.0
+        self.intercept_ = 0.0
         self.member_names_ = list(names)
         self.n_features_in_ = len(names)
 

@@ -144,5 +144,7 @@ def _symptom(posterior: Posterior, target: Target, schedule: Schedule) -> str | 
         name = f"weight of member {posterior.member_names[member]!r}"
         checks.append((name, weights[:, :, member], _WEIGHT_TOLERANCE))
     between = "chains" if posterior.n_chains > 1 else "the halves of the chain"
-    found = (disagreement(f"between {between}, the mean {name}", *rest) for name, *rest in checks)
-    return next(filter(None, found), None)
+    for name, trace, tolerance in checks:
+        if found := disagreement(trace, tolerance):
+            return f"between {between}, the mean {name} {found}"
+    return None

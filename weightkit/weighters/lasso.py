@@ -1,6 +1,5 @@
 """The partially egalitarian lasso."""
 
-from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
 
@@ -90,14 +89,14 @@ class TwoStepLasso(Weighter):
             loss += (shares @ errors.reshape(problem.n_members, -1)) ** 2 @ weight[test].ravel()
         return loss
 
-    def _folds(self, n_rows: int) -> Iterator[tuple[Array, Array]]:
+    def _folds(self, n_rows: int) -> list[tuple[Array, Array]]:
         rows, cv = np.arange(n_rows), self.cv
         if isinstance(cv, Integral):
             cv = max(min(check_count("cv", cv, 2), n_rows), 2)
         splitter = check_cv(cv)
         if n_rows <= getattr(splitter, "n_splits", 0) and (n_rows == 1 or splitter is self.cv):
-            return ((rows[:row], rows[row : row + 1]) for row in range(1, n_rows))
-        return iter(splitter.split(rows))
+            return [(rows[:row], rows[row : row + 1]) for row in range(1, n_rows)]
+        return list(splitter.split(rows))
 
 
 def _coefficients(regression: Regression, alphas: Array) -> Array:

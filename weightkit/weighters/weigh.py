@@ -64,7 +64,7 @@ def _items_and_names(objects: Any) -> tuple[list[Any], list[Hashable]]:
     elif isinstance(objects, set | frozenset) or not np.iterable(objects):
         raise ValueError(f"objects must be an ordered collection; got {type(objects).__name__}.")
     else:
-        labels = items = objects.tolist() if _is_vector(objects) else list(objects)
+        labels = items = [_plain(item) for item in objects]
     try:
         distinct = len(set(labels)) == len(labels)
     except TypeError:
@@ -72,5 +72,5 @@ def _items_and_names(objects: Any) -> tuple[list[Any], list[Hashable]]:
     return items, list(labels if distinct else range(len(items)))
 
 
-def _is_vector(objects: Any) -> bool:
-    return isinstance(objects, np.ndarray) and objects.ndim == 1 and objects.dtype.kind != "M"
+def _plain(item: Any) -> Any:
+    return item.item() if isinstance(item, np.str_ | np.integer | np.floating) else item

@@ -16,6 +16,7 @@ from weightkit.sampling.kernels.metropolis import (
     Callback,
     Proposal,
     end_step,
+    force_move,
     log_gamma_draw,
     random_index,
     rebuild,
@@ -107,7 +108,7 @@ def _stay(prior: SpikePrior, chain: Chain, member: int, rng: Generator) -> Propo
     return Proposal(member, mass, member, mass, rho * step - prior.rho1 * growth)
 
 
-@inlined
+@helper
 def _flip(prior: SpikePrior, chain: Chain, subset: Subset, slot: int) -> None:
     """Move the member in ``slot`` into or out of the active set."""
     members, member = subset.members, subset.members[slot]
@@ -151,7 +152,7 @@ def _greedy_slot(target: Target, chain: Chain, members: Array, first: int) -> in
 
 @helper
 def _start(
-    prior: SpikePrior, target: Target, chain: Chain, subset: Subset, call: Callback, rng: Generator
+    prior: SpikePrior, target: Target, chain: Chain, subset: Subset, call: Callback
 ) -> None:
     """Start from the most probable of a nested series of subsets, from one member to all.
 
@@ -172,14 +173,12 @@ def _start(
             log_prior -= math.log((n_members - size) / (size + 1))
         log_prior -= _group_cost(prior, subset, member, 0)
         _flip(prior, chain, subset, slot)
-        now.energy = math.inf  # so that the move is accepted
-        try_move(target, chain, call, Proposal(member, 1.0, member, 1.0, 0.0), rng)
+        force_move(target, chain, call, Proposal(member, 1.0, member, 1.0, 0.0))
         if log_prior - now.energy > best:
             best_size, best = size + 1, log_prior - now.energy
     while now.size > best_size:
         chain.mass[members[now.size - 1]] = 0.0
         _flip(prior, chain, subset, now.size - 1)
-    rebuild(target, chain, call)
 
 
 @kernel()
@@ -196,15 +195,12 @@ def advance(
     now, members, n_members = chain.now, subset.members, len(chain.mass)
     n_moves = 3 if prior.rho1 == math.inf else 4  # in the limiting case a stay does nothing
     if now.step == 0:
-        _start(prior, target, chain, subset, callback, rng)
+        _start(prior, target, chain, subset, callback)
+        rebuild(target, chain, callback)
     while now.step < until:
         if prior.theta_a > 0 and now.step % (16 + len(prior.group_size)) == 0:
             _draw_theta(prior, chain, subset, rng)
         move, size = random_index(rng, n_moves), now.size
-        # An impossible move is rejected: another in its place would break detailed balance.
-        if (size == 1 and move == DELETE) or (size == n_members and move in (ADD, SWAP)):
-            end_step(chain, move, False)
-            continue
         inside = random_index(rng, size)
         outside = min(size + random_index(rng, n_members - size), n_members - 1)
         if move == ADD:
@@ -215,9 +211,12 @@ def advance(
             proposal = _swap(prior, chain, subset, members[inside], members[outside])
         else:
             proposal = _stay(prior, chain, members[inside if rng.random() < 0.5 else outside], rng)
-        accepted = try_move(target, chain, callback, proposal, rng)
-        if accepted and move in (ADD, SWAP):
+        adds, deletes = move == ADD or move == SWAP, move == DELETE or move == SWAP  # noqa: SIM109
+        # An impossible move is rejected: another in its place would break detailed balance.
+        impossible = (adds and size == n_members) or (move == DELETE and size == 1)
+        accepted = not impossible and try_move(target, chain, callback, proposal, rng)
+        if accepted and adds:
             _flip(prior, chain, subset, outside)
-        if accepted and move in (DELETE, SWAP):
+        if accepted and deletes:
             _flip(prior, chain, subset, inside)
         end_step(chain, move, accepted)

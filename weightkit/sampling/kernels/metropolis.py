@@ -51,6 +51,16 @@ def softplus(x: float) -> float:
 
 
 @inlined
+def _changes(chain: Chain, proposal: Proposal) -> tuple[float, float, float]:
+    """The change to each of the two masses, and the new total."""
+    first = proposal.first_mass - chain.mass[proposal.first]
+    second = proposal.second_mass - chain.mass[proposal.second]
+    if proposal.second == proposal.first:
+        second = 0.0
+    return first, second, chain.now.total + (first + second)
+
+
+@inlined
 def _energy(target: Target, loss: float) -> float:
     if target.rate > 0:
         return target.rate * loss
@@ -77,7 +87,7 @@ def _loss_over_rows(
     for row in range(len(combined)):
         error = combined[row] + di * table[i, row] + dj * table[j, row]
         loss += weight[row] * (0.5 * abs(error) + tilt * error)
-    return loss / total
+    return float(loss / total)
 
 
 @inlined
@@ -158,7 +168,7 @@ def _accepts(energy: float, proposed_energy: float, slack: float) -> bool:
 def _try_from_scratch(
     target: Target, chain: Chain, callback: Callback, proposal: Proposal, slack: float
 ) -> bool:
-    """For a move that changes the total mass too much for increments to be accurate."""
+    """For a move that changes the total mass too much for increments. Rebuild if it fails."""
     mass, energy = chain.mass, chain.now.energy
     before = mass[proposal.first], mass[proposal.second]
     _settle(chain)
@@ -168,8 +178,38 @@ def _try_from_scratch(
         if _accepts(energy, chain.now.energy, slack):
             return True
     mass[proposal.first], mass[proposal.second] = before
-    rebuild(target, chain, callback)
     return False
+
+
+@inlined
+def _loss_after(target: Target, chain: Chain, callback: Callback, proposal: Proposal) -> float:
+    i, j = proposal.first, proposal.second
+    di, dj, total = _changes(chain, proposal)
+    if target.kind == SQUARED:
+        return _squared_error_after(target, chain, i, di, j, dj, total)
+    if target.kind == CALLBACK:
+        return _call_back(chain, callback, proposal, total)
+    return _loss_over_rows(target, chain.combined, i, di, j, dj, total)
+
+
+@inlined
+def _commit(target: Target, chain: Chain, proposal: Proposal, loss: float, energy: float) -> bool:
+    """Make the move. False if the running sums have now lost too much precision to go on with."""
+    now, total = chain.now, _changes(chain, proposal)[2]
+    _set_mass(target, chain, proposal.second, proposal.second_mass)
+    _set_mass(target, chain, proposal.first, proposal.first_mass)
+    now.total, now.loss, now.energy = total, loss, energy
+    now.peak_loss = max(now.peak_loss, loss)
+    now.n_updates += 1
+    cancelled = target.kind != CALLBACK and (target.floor + loss) * _DRIFT**2 < now.peak_loss
+    return not cancelled and now.n_updates < 1000 + 20 * len(chain.mass)
+
+
+@helper
+def force_move(target: Target, chain: Chain, callback: Callback, proposal: Proposal) -> None:
+    """Make a move whatever it costs. Call ``rebuild`` after a series of these."""
+    loss = _loss_after(target, chain, callback, proposal)
+    _commit(target, chain, proposal, loss, _energy(target, loss))
 
 
 @inlined
@@ -177,31 +217,18 @@ def try_move(
     target: Target, chain: Chain, callback: Callback, proposal: Proposal, rng: Generator
 ) -> bool:
     """Accept or reject a proposal, and leave the chain's masses and loss up to date."""
-    now, i, j = chain.now, proposal.first, proposal.second
-    slack = proposal.log_ratio + rng.standard_exponential()
-    di = proposal.first_mass - chain.mass[i]
-    dj = proposal.second_mass - chain.mass[j] if j != i else 0.0
-    total = now.total + (di + dj)
-    if not now.rebuilt_total / _DRIFT < total < now.rebuilt_total * _DRIFT:
-        return _try_from_scratch(target, chain, callback, proposal, slack)
-    if target.kind == SQUARED:
-        loss = _squared_error_after(target, chain, i, di, j, dj, total)
-    elif target.kind == CALLBACK:
-        loss = _call_back(chain, callback, proposal, total)
+    now, slack = chain.now, proposal.log_ratio + rng.standard_exponential()
+    if not now.rebuilt_total / _DRIFT < _changes(chain, proposal)[2] < now.rebuilt_total * _DRIFT:
+        accepted = _try_from_scratch(target, chain, callback, proposal, slack)
+        precise = accepted
     else:
-        loss = _loss_over_rows(target, chain.combined, i, di, j, dj, total)
-    energy = _energy(target, loss)
-    if not _accepts(now.energy, energy, slack):
-        return False
-    _set_mass(target, chain, j, proposal.second_mass)
-    _set_mass(target, chain, i, proposal.first_mass)
-    now.total, now.loss, now.energy = total, loss, energy
-    now.peak_loss = max(now.peak_loss, loss)
-    now.n_updates += 1
-    cancelled = target.kind != CALLBACK and (target.floor + loss) * _DRIFT**2 < now.peak_loss
-    if cancelled or now.n_updates > 1000 + 20 * len(chain.mass):
+        loss = _loss_after(target, chain, callback, proposal)
+        energy = _energy(target, loss)
+        accepted = _accepts(now.energy, energy, slack)
+        precise = not accepted or _commit(target, chain, proposal, loss, energy)
+    if not precise:
         rebuild(target, chain, callback)
-    return True
+    return accepted
 
 
 @inlined
