@@ -1,6 +1,6 @@
 """Panels of forecasters: combine them, prune them, and backtest without looking ahead.
 
-The names in ``__all__`` load on first use, because every ``weightkit`` command imports this package.
+The names in ``__all__`` load on first use, as every ``weightkit`` command imports this package.
 """
 
 from __future__ import annotations
@@ -43,6 +43,13 @@ def weightkit_load_model(path: Path) -> Panel | None:
     from weightkit_panel.panel import Panel
 
     return Panel.load(path)
+
+
+@wk.hookimpl
+def weightkit_commands(subparsers: Any) -> None:
+    from weightkit_panel.command import add_command
+
+    add_command(subparsers)
 
 
 if not TYPE_CHECKING:

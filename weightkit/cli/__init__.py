@@ -1,1 +1,40 @@
-"""The command line."""
+"""The ``weightkit`` command, and the pieces that a plugin's command needs.
+
+The names load on first use, so that ``weightkit --help`` imports no numerical library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from weightkit.cli.arguments import add_run_options, comma_list, whole_number
+    from weightkit.cli.output import atomic_output, check_outputs, print_json, write_csv
+    from weightkit.cli.tables.options import add_table_options
+    from weightkit.cli.tables.reader import read_table
+    from weightkit.cli.tables.table import Table
+    from weightkit.cli.weighters import parse_weighter
+
+__all__ = [
+    "Table",
+    "add_run_options",
+    "add_table_options",
+    "atomic_output",
+    "check_outputs",
+    "comma_list",
+    "parse_weighter",
+    "print_json",
+    "read_table",
+    "whole_number",
+    "write_csv",
+]
+
+# From the lightest to the heaviest, which is the order they are searched in.
+_MODULES = ["arguments", "output", "tables.options", "weighters", "tables.reader"]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module in _MODULES if name in __all__ else ():
+            if found := getattr(import_module(f"{__name__}.{module}"), name, None):
+                return found
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

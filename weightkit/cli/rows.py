@@ -1,0 +1,112 @@
+"""From a table file to the features and target that a model takes."""
+
+import warnings
+from argparse import Namespace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from weightkit.adapters.base import Adapter
+from weightkit.cli.features import FeatureReader
+from weightkit.cli.labels import read_labels
+from weightkit.cli.tables.names import listing
+from weightkit.cli.tables.reader import read_table
+from weightkit.cli.tables.table import Table
+
+
+class Rows(NamedTuple):
+    X: Any
+    y: Any
+    sample_weight: Any
+
+
+class RowReader:
+    """Reads each of a command's files in the same way: the first one settles the columns."""
+
+    def __init__(self, adapter: Adapter, args: Namespace) -> None:
+        self._adapter, self._args = adapter, args
+        self._features = FeatureReader(adapter)
+        self._targets: list[str] = args.target or []
+        self._columns: list[str] | None = args.features or adapter.feature_names
+        if args.classes and (adapter.classes is None or not self._targets):
+            raise ValueError("--classes is for a classifier, and needs --target.")
+        names = adapter.feature_names
+        if args.features and names is not None and len(names) != len(args.features):
+            raise ValueError(
+                f"--features names {len(args.features)} columns, but the model takes "
+                f"{len(names)}: {listing(names)}."
+            )
+
+    def read(self, path: Path, weight: str | None = None) -> Rows:
+        """The file's rows that have a target. ``weight`` names a column of sample weights."""
+        others = [*self._targets, *filter(None, [weight])]
+        classes = () if self._adapter.classes is None else self._adapter.classes
+        known = [*map(str, self._args.classes or classes), *self._features.known_text]
+        expected = [*(self._columns or ()), *others]
+        table = read_table(path, self._args, expected=expected, known_text=known)
+        columns = self._feature_columns(table, others)
+        targets = pd.DataFrame(index=range(len(table)))
+        for column in table.match_all(self._targets):
+            targets[column] = self._read_target(table, column, columns)
+        labelled = _labelled_rows(table, targets)
+        X = self._features.read(table, columns, labelled)
+        weights = None if weight is None else _read_weights(table, weight)[labelled]
+        return Rows(X, self._as_y(targets[labelled]), weights)
+
+    def _feature_columns(self, table: Table, others: list[str]) -> list[str]:
+        if self._columns is None:
+            taken = table.match_all(others)
+            # A column with no name is a saved index.
+            self._columns = [
+                name for name in table.columns if name not in taken and "Unnamed: " not in name
+            ]
+            warnings.warn(
+                f"The model has no feature names, so it gets {len(self._columns)} columns in the "
+                f"order of {table.path}: {listing(self._columns)}. To choose, use --features.",
+                stacklevel=2,
+            )
+        names = list(map(str, self._columns))
+        if self._args.header_row == 0 and not self._args.features and not table.has(names[0]):
+            raise ValueError("With --header-row 0 the columns are 1, 2, 3...; use --features.")
+        table.match_all(list(dict.fromkeys([*names, *filter(lambda n: not table.has(n), others)])))
+        return table.match_all(names)
+
+    def _read_target(self, table: Table, column: str, features: list[str]) -> pd.Series:
+        if column in features:
+            raise ValueError(f"The target {column!r} is one of the model's features.")
+        if self._adapter.classes is None:
+            return table.numbers(column)
+        return read_labels(table, column, self._adapter.classes, self._args.classes)
+
+    def _as_y(self, targets: pd.DataFrame) -> Any:
+        if not self._targets:
+            return None
+        values = targets.to_numpy(dtype=float)
+        if self._adapter.classes is not None:
+            values = self._adapter.classes[values.astype(int)]
+        return values[:, 0] if len(self._targets) == 1 else values
+
+
+def _labelled_rows(table: Table, targets: pd.DataFrame) -> Any:
+    labelled = targets.notna().all(axis=1).to_numpy()
+    if not labelled.any():
+        raise ValueError(f"{table.path} has no row with a value in {listing(targets)}.")
+    if (infinite := targets.abs().eq(float("inf")).any(axis=1)).any():
+        raise ValueError(f"{table.place(infinite.argmax())}: the target is infinite.")
+    if not labelled.all():
+        warnings.warn(
+            f"{(~labelled).sum():,} of {len(table):,} rows have no {listing(targets)} and are left "
+            f"out (first: {table.place(labelled.argmin())}).",
+            stacklevel=2,
+        )
+    return labelled
+
+
+def _read_weights(table: Table, name: str) -> Any:
+    weights = table.numbers(table.match(name))
+    if (unfit := ~weights.between(0, float("inf"), inclusive="left")).any():
+        raise ValueError(
+            f"{table.place(unfit.argmax())}: the weight in {weights.name!r} is missing or negative."
+        )
+    return weights.to_numpy(dtype=float)

@@ -1,0 +1,1 @@
+"""The one reader of users' tables. Its modules raise ValueError for all that they refuse."""

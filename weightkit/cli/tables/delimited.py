@@ -1,0 +1,162 @@
+"""CSV and its relatives: the separator, the records, and pandas' parser for the cells."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from weightkit.cli.tables.layout import SAMPLE_ROWS, Grid, find_layout
+from weightkit.cli.tables.names import tidy
+from weightkit.cli.tables.numbers import MISSING, is_number, usual_decimal
+from weightkit.cli.tables.options import TableOptions
+from weightkit.cli.tables.table import Table
+
+# In order of preference: commas also turn up inside the numbers of files separated otherwise.
+_SEPARATORS = "\t;,|"
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_LONGEST_FIELD = 2**31 - 1
+
+
+class _Record(NamedTuple):
+    line: int
+    text: str
+    width: int
+
+
+class _OpenQuoteError(ValueError):
+    """A quoted field runs to the end of the file."""
+
+
+def read_delimited(
+    text: str, path: Path, options: TableOptions, expected: Collection[str]
+) -> Table:
+    csv.field_size_limit(_LONGEST_FIELD)
+    lines = text.split("\n")
+    sep = options.sep
+    if declared := _SEPARATOR_LINE.fullmatch(lines[0]):
+        sep, lines[0] = sep or declared[1], ""
+    sep = sep or _detect_separator(lines)
+    try:
+        records = list(_records(lines, sep))
+    except _OpenQuoteError as error:
+        raise ValueError(f"{path}, line {error}: a quotation mark is never closed.") from None
+    grid = Grid(str(path), [r.line for r in records], lambda row: _split(records[row].text, sep))
+    layout = find_layout(grid, options, expected)
+    rows = records[layout.rows.start : layout.rows.stop]
+    names = _check_widths(layout.names, rows, sep, path)
+    sample = [_split(record.text, sep) for record in rows[:: len(rows) // SAMPLE_ROWS + 1]]
+    columns = list(zip(*sample, strict=False))
+    decimal = options.decimal or usual_decimal(columns)
+    body = "\n".join(record.text for record in rows).encode()
+    parse = partial(_parse, body, sep)
+    # Between commas, a bare 1.234 has a decimal point. Elsewhere that takes evidence.
+    numbers = _parse_numbers(parse, columns[: len(names)], decimal or ("." if sep == "," else None))
+    return Table(
+        path,
+        names,
+        {position: numbers[position] for position in numbers},
+        [record.line for record in rows],
+        options,
+        decimal=decimal,
+        read_text=lambda positions: parse(positions, dtype=object, na_filter=False),
+    )
+
+
+def _detect_separator(lines: Sequence[str]) -> str:
+    def agreement(sep: str) -> int:
+        """How many records have the commonest width above one."""
+        try:
+            widths = Counter(r.width for r in islice(_records(lines, sep), SAMPLE_ROWS))
+        except _OpenQuoteError:
+            return 0
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    scores = {sep: agreement(sep) for sep in _SEPARATORS}
+    return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
+
+
+def _records(lines: Sequence[str], sep: str) -> Iterator[_Record]:
+    """The records that are not blank. Only those with quotes need the CSV parser."""
+    padding = sep + " \t\xa0"
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        if '"' not in line and sep != " ":
+            if line.strip(padding):
+                yield _Record(number, line, line.count(sep) + 1)
+            continue
+        taken = [line.strip() if sep == " " else line]
+        fields = next(_reader(_continued(taken, numbered, number), sep))
+        if any(field.strip() for field in fields):
+            yield _Record(number, "\n".join(taken), len(fields))
+
+
+def _continued(taken: list[str], rest: Iterator[tuple[int, str]], start: int) -> Iterator[str]:
+    """A record's first line, then as many more as the parser asks for, noted in ``taken``."""
+    yield taken[0]
+    for _, line in rest:
+        taken.append(line)
+        yield line
+    raise _OpenQuoteError(start)
+
+
+def _reader(lines: Any, sep: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=sep, skipinitialspace=True)
+
+
+def _split(record: str, sep: str) -> list[str]:
+    return [tidy(field) for field in next(_reader([record], sep))]
+
+
+def _check_widths(names: list[str], rows: Sequence[_Record], sep: str, path: Path) -> list[str]:
+    """Refuse rows that would shift or lose values. Empty fields at a row's end do neither."""
+    named = max(position for position, name in enumerate(names, 1) if name or position == 1)
+    width = min(len(names), max(named, min(record.width for record in rows)))
+    for record in rows:
+        if record.width == width:
+            continue
+        if record.width < width or any(_split(record.text, sep)[len(names) :]):
+            raise ValueError(
+                f"{path}, line {record.line} has {record.width} fields where the header has "
+                f"{len(names)}: {record.text[:60]!r}. Mend the line, or use --sep, --header-row "
+                "or --skip-footer."
+            )
+    return names[:width]
+
+
+def _parse(body: bytes, sep: str, positions: list[int], **keywords: Any) -> Any:
+    return pd.read_csv(
+        io.BytesIO(body),
+        sep=sep,
+        header=None,
+        usecols=positions,
+        index_col=False,
+        skipinitialspace=True,
+        skip_blank_lines=False,
+        keep_default_na=False,
+        **keywords,
+    )
+
+
+def _parse_numbers(parse: Any, sample: Sequence[Sequence[str]], decimal: str | None) -> Any:
+    """The columns that hold plain numbers throughout. The rest are read as text, on demand."""
+    positions = [
+        position
+        for position, cells in enumerate(sample)
+        if all(cell.casefold() in MISSING or is_number(cell) for cell in set(cells))
+    ]
+    if not positions or decimal is None:
+        return pd.DataFrame()
+    missing = {case(word) for word in MISSING for case in (str, str.upper, str.title)} | {"NaN"}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        # The default precision can be off in the last bit, enough to cross a tree's threshold.
+        table = parse(positions, decimal=decimal, na_values=missing, float_precision="round_trip")
+    return table.select_dtypes(["int64", "float64"])
