@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import weightkit as wk
 
 if TYPE_CHECKING:
+    from argparse import ArgumentParser, _SubParsersAction
     from pathlib import Path
 
     from weightkit_panel.backtesting import backtest

@@ -41,6 +41,11 @@ def assemble(
     errors = {name: _first_error(panel, steps, [fit[name] for fit in fits]) for name in names}
     table = pd.DataFrame([_score(joined[name], history, rows, settings) for name in names], names)
     table["error"] = pd.Series(errors)
+    intervals = {
+        name: pd.DataFrame(fit.bounds.T, index, ["lower", "upper"])
+        for name, fit in joined.items()
+        if fit.bounds is not None
+    }
     return Backtest(
         table=table.rename_axis("weighter"),
         forecasts=pd.DataFrame({name: fit.forecast for name, fit in joined.items()}, index),
@@ -51,12 +56,8 @@ def assemble(
         },
         current_weights=_current_weights(panel, groups, fits[len(steps) :], settings),
         fallback=pd.DataFrame({name: fit.fallback for name, fit in joined.items()}, index),
-        intervals={
-            name: pd.DataFrame(fit.bounds.T, index, ["lower", "upper"])
-            for name, fit in joined.items()
-            if fit.bounds is not None
-        },
-        _method=_describe(history, settings),
+        intervals=intervals,
+        _method=_describe(history, settings, bool(intervals)),
         _rounds=history.rounds[rows],
         _series=history.series[rows],
         _dated=not history.one_origin,
@@ -124,7 +125,7 @@ def _current_weights(
     return pd.concat(frames, keys=labels)
 
 
-def _describe(history: History, settings: Settings) -> str:
+def _describe(history: History, settings: Settings, bayesian: bool) -> str:
     if history.one_origin:
         method = "Each series is forecast with weights fitted on other series only"
     else:
@@ -137,4 +138,4 @@ def _describe(history: History, settings: Settings) -> str:
             method += ", pooled over the series" if settings.pooled else ", series by series"
     if settings.max_members is not None:
         method += f", and cut to {settings.max_members} forecasters"
-    return f"{method}. Intervals are at {100 * settings.level:g}%."
+    return f"{method}." + f" Intervals are at {100 * settings.level:g}%." * bayesian

@@ -89,7 +89,7 @@ def backtest(
     steps = schedule.steps(history, lag=lag, window=window, min_train=min_train, pooled=pooled)
     _check_history(panel, steps, settings)
     groups = schedule.groups(history, pooled=pooled)
-    tasks = _tasks(history, steps, groups, settings)
+    tasks = _tasks(panel, steps, groups, settings)
     # Workers record their own warnings, which on threads can leave the filters changed.
     with warnings.catch_warnings():
         fits = _run(named, tasks, len(steps) + len(groups), n_jobs, progress)
@@ -130,16 +130,17 @@ def _check_history(panel: Panel, steps: list[Step], settings: Settings) -> None:
 
 
 def _tasks(
-    history: History, steps: list[Step], groups: list[Array], settings: Settings
+    panel: Panel, steps: list[Step], groups: list[Array], settings: Settings
 ) -> Iterator[Task]:
     """A task for each step, then one for each group's current weights."""
+    history = panel._history
     scaled = settings.pooled and bool(history.series.any())
 
     def task(train: Array, seen: Array, test: Array) -> Task:
         members = history.eligible(train, seen) if len(train) else train
         training = history.training(train, members, scaled=scaled) if len(members) else None
         due = history.values[test], history.series[test]
-        return Task(training, *due, settings.max_members, settings.level)
+        return Task(training, panel.forecasts.columns, *due, settings.max_members, settings.level)
 
     for train, test in steps:
         yield task(train, train, test)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import weightkit as wk
 from weightkit_panel.history import Array, Training, combine, renormalise
@@ -14,6 +15,7 @@ class Task(NamedTuple):
     """All that a worker gets. It holds no outcome but those that may be learnt from."""
 
     training: Training | None
+    names: pd.Index
     values: Array  # the forecasts to combine
     series: Array
     max_members: int | None
@@ -61,7 +63,8 @@ def _average(task: Task, *, flagged: bool) -> Fit:
 
 
 def _fit(weighter: wk.Weighter, training: Training, task: Task) -> Fit:
-    weighter.fit(training.predictions, training.target)
+    named = pd.DataFrame(training.predictions, columns=task.names[training.members])
+    weighter.fit(named, training.target)
     weights = np.zeros(task.values.shape[1])
     weights[training.members] = (
         weighter.weights_ if task.max_members is None else weighter.select(task.max_members)

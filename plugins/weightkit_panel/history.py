@@ -107,7 +107,8 @@ class History:
     def latest(self, rows: Array, n_rounds: int | None) -> Array:
         if n_rounds is None or self.one_origin or not len(rows):
             return rows
-        return rows[self.period[rows] >= np.unique(self.period[rows])[-n_rounds:][0]]
+        periods = self.period[rows]
+        return np.compress(periods >= np.unique(periods)[-n_rounds:][0], rows)
 
     def eligible(self, rows: Array, seen: Array) -> Array:
         """The forecasters with enough history in ``rows`` who have not left by the end of

@@ -110,7 +110,7 @@ class Backtest:
         self._add_scores(report)
         if len(self.pending):
             flagged = self.fallback[self.actuals.isna()]
-            pending = self.pending.map("{:.6g}".format) + flagged.map({True: " *", False: ""}.get)
+            pending = self.pending.map("{:#.6g}".format) + flagged.map({True: " *", False: ""}.get)
             note = "* The plain mean of those who answered." * bool(flagged.any(axis=None))
             _add_head(report, "Forecasts with no outcome yet", pending, note)
         report.add_plot(f"Weights of {self._best}", lambda ax: self.plot_weights(ax=ax))
@@ -140,7 +140,8 @@ class Backtest:
 
     @property
     def _shown(self) -> pd.DataFrame:
-        return self.table if any(self.table["error"]) else self.table.drop(columns="error")
+        unused = {"error": not any(self.table["error"]), "coverage": not self.intervals}
+        return self.table.drop(columns=[name for name, empty in unused.items() if empty])
 
     def _add_scores(self, report: Report) -> None:
         report.add_table("Scores", self._shown, _KEY + _SERIES_KEY * (self._ratio != "ratio"))

@@ -36,7 +36,7 @@ def overlap(origin: Array, period: Array) -> int:
 
 def loss_differences(errors: Array, baseline: Array, series: Array) -> Array:
     """Squared error less the baseline's. Each of many series is put on its own scale."""
-    differences = errors**2 - baseline**2
+    differences: Array = errors**2 - baseline**2
     # Rounding is no evidence, and a test would blow it up to a statistic of any size.
     differences[np.isclose(errors, baseline, rtol=1e-9, atol=0)] = 0
     if np.ptp(series) == 0:

@@ -72,7 +72,7 @@ def read(path: Path) -> dict[str, Any]:
 def _read_version_1(document: dict[str, Any]) -> dict[str, Any]:
     roles, rows, names = document["layout"], document["rows"], document["forecasters"]
     layout = Layout(
-        *(roles[role] for role in ("time", "series", "cutoff", "one_origin")),
+        **{role: roles[role] for role in ("time", "series", "cutoff", "one_origin")},
         ignored=tuple(roles["ignored"]),
         dropped=tuple(roles["dropped"]),
     )
@@ -103,7 +103,7 @@ def _plain(label: Any) -> Any:
 
 
 def _with_nulls(values: Any) -> Any:
-    return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+    return np.where(np.isnan(values), np.array(None), values).tolist()
 
 
 def _write_level(level: pd.Index) -> dict[str, Any]:

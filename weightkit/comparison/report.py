@@ -42,7 +42,7 @@ _PAGE = """<!DOCTYPE html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{title}</title>
 </head>
-<body style="max-width: 56rem; margin: 2.5rem auto; padding: 0 1rem; color: #1c2128;
+<body style="max-width: 62rem; margin: 2.5rem auto; padding: 0 1rem; color: #1c2128;
 background: #fff">
 {body}
 </body>
