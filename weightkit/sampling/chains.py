@@ -58,6 +58,7 @@ class Sampler(NamedTuple):
         weight_sum = np.maximum(np.sum([chain.weight_sum for chain in chains], axis=0), 0)
         proposed, accepted = np.sum([chain.moves for chain in chains], axis=0).T
         tried = proposed > 0
+        n_steps = sum(chain.now.step - chain.burn_in for chain in chains)
         random_theta = isinstance(self.prior, SpikePrior) and self.prior.theta_a > 0
         noise = [run.noise for run in runs if run.noise is not None]
         return Posterior(
@@ -68,7 +69,7 @@ class Sampler(NamedTuple):
             noise=np.stack(noise) if noise else None,
             theta=expit([chain.drawn_log_odds for chain in chains]) if random_theta else None,
             mean=weight_sum / weight_sum.sum(),
-            inclusion=np.sum([chain.active_steps for chain in chains], axis=0) / proposed.sum(),
+            inclusion=np.sum([chain.active_steps for chain in chains], axis=0) / n_steps,
             acceptance=pd.Series(
                 accepted[tried] / proposed[tried], np.array(runs[0].moves)[tried], name="acceptance"
             ),

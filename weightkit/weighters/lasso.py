@@ -1,10 +1,12 @@
 """The partially egalitarian lasso."""
 
+import warnings
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.linear_model import lasso_path
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import lars_path_gram, lasso_path
 from sklearn.model_selection import check_cv
 
 from weightkit._checks import check_count
@@ -25,8 +27,9 @@ _ZERO = 1e-9
 class TwoStepLasso(Weighter):
     """The lasso selects, and the selected share equally (Diebold and Shin, 2019).
 
-    A member with a negative coefficient is not selected, since an equal share would reverse its
-    sign. If none is selected, all get equal weights, with a warning.
+    The lasso has no intercept, and sees ``P - mean(y)`` with each member scaled to the spread of
+    ``y``. A member with a negative coefficient is not selected, since an equal share would
+    reverse its sign. If none is selected, all get equal weights, with a warning.
 
     Parameters
     ----------
@@ -41,7 +44,7 @@ class TwoStepLasso(Weighter):
     ----------
     alpha_ : float
     coef_ : ndarray of shape (n_members,)
-        The lasso's coefficients. It is fitted to ``P - mean(y)`` with no intercept.
+        The lasso's coefficients, for members on their own scale.
 
     Examples
     --------
@@ -56,23 +59,24 @@ class TwoStepLasso(Weighter):
         self.cv = cv
 
     def solve(self, problem: Problem) -> Array:
-        regression = Regression.of(problem)
+        regression, stretch = _standardised(problem)
         alphas = _GRID * np.abs(regression.cross).max() * regression.scale**2
-        if self.alpha is not None:
-            alpha = check_positive("alpha", self.alpha)
-            path = _coefficients(regression, np.append(alphas[alphas > alpha], alpha))
-            self.alpha_, self.coef_ = alpha, path[-1]
+        if self.alpha is None:
+            self.alpha_ = self._best_alpha(problem, regression, alphas)
         else:
-            path = _coefficients(regression, alphas)
-            loss = self._validation_loss(problem, alphas)
-            if path.max() > _ZERO:
-                loss[path.max(axis=1) <= _ZERO] = np.inf
-            # A run of alphas ties when it selects the same members in every fold. Its middle is
-            # the likeliest to select them from all the rows too.
-            tied = np.flatnonzero(loss <= loss.min() * (1 + 1e-9))
-            best = tied[len(tied) // 2]
-            self.alpha_, self.coef_ = float(alphas[best]), path[best]
-        return share_equally(self.coef_ > _ZERO, type(self).__name__)
+            self.alpha_ = check_positive("alpha", self.alpha)
+        coef = _polished(regression, self.alpha_)
+        self.coef_ = coef * stretch
+        return share_equally(coef > _ZERO, type(self).__name__)
+
+    def _best_alpha(self, problem: Problem, regression: Regression, alphas: Array) -> float:
+        loss = self._validation_loss(problem, alphas)
+        if (selects := _coefficients(regression, alphas).max(axis=1) > _ZERO).any():
+            loss[~selects] = np.inf
+        # A run of alphas ties when it selects the same members in every fold. Its middle is the
+        # likeliest to select them from all the rows too.
+        tied = np.flatnonzero(loss <= loss.min() * (1 + 1e-9))
+        return float(alphas[tied[len(tied) // 2]])
 
     def _validation_loss(self, problem: Problem, alphas: Array) -> Array:
         predictions, target, weight = weighted_rows(problem, "Choosing the lasso's alpha")
@@ -82,7 +86,7 @@ class TwoStepLasso(Weighter):
                 continue
             rows = Rows(predictions[train], target[train], weight[train])
             fold = Problem(Moments.of(*rows), rows, problem.member_names)
-            selected = _coefficients(Regression.of(fold), alphas) > _ZERO
+            selected = _coefficients(_standardised(fold)[0], alphas) > _ZERO
             selected[~selected.any(axis=1)] = True
             errors = np.moveaxis(predictions[test], 1, 0) - target[test]
             shares = selected / selected.sum(axis=1, keepdims=True)
@@ -99,18 +103,46 @@ class TwoStepLasso(Weighter):
         return list(splitter.split(rows))
 
 
+def _standardised(problem: Problem) -> tuple[Regression, Array]:
+    """Members stretched to the spread of ``y``, lest the wildest be the cheapest to select."""
+    regression = Regression.of(problem)
+    square = regression.gram.diagonal()
+    stretch = np.where(square > 1e-12, square, np.inf) ** -0.5
+    gram, cross = regression.gram * stretch * stretch[:, None], regression.cross * stretch
+    return regression._replace(gram=gram, cross=cross), stretch
+
+
 def _coefficients(regression: Regression, alphas: Array) -> Array:
-    """A row for each of the falling ``alphas``."""
+    """A row for each alpha, read from the piecewise linear path.
+
+    Coordinate descent would crawl on members as alike as a forest's trees.
+    """
+    coef = np.zeros((len(alphas), len(regression.cross)))
     if not regression.cross.any():
-        return np.zeros((len(alphas), len(regression.cross)))
+        return coef
+    penalties = alphas / regression.scale**2
+    # Least-angle regression cannot step past a tie, so of duplicate members it sees the first.
+    distinct = ~np.triu(np.abs(regression.gram) > 1 - 1e-10, 1).any(axis=0)
+    gram = regression.gram[np.ix_(distinct, distinct)]
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        knots, _, path = lars_path_gram(
+            regression.cross[distinct],
+            gram + 1e-9 * np.eye(len(gram)),
+            n_samples=1,
+            method="lasso",
+            alpha_min=penalties.min(),
+            max_iter=10 * len(gram),
+        )
+    coef[:, distinct] = np.transpose([np.interp(-penalties, -knots, member) for member in path])
+    return coef
+
+
+def _polished(regression: Regression, alpha: float) -> Array:
+    """The path's coefficients, mended by coordinate descent in case a tie led it astray."""
+    start = _coefficients(regression, np.array([alpha]))[0]
+    if not regression.cross.any():
+        return start
     X, y = regression.root()
-    _, path, _ = lasso_path(
-        np.asfortranarray(X),
-        y,
-        alphas=alphas / regression.scale**2 / len(y),
-        precompute=np.ascontiguousarray(regression.gram),
-        Xy=np.ascontiguousarray(regression.cross),
-        max_iter=100_000,
-        check_input=False,
-    )
-    return np.transpose(path)
+    penalty = alpha / regression.scale**2 / len(y)
+    _, path, _ = lasso_path(X, y, alphas=[penalty], coef_init=start, tol=1e-6, max_iter=100_000)
+    return np.ravel(path)

@@ -1,7 +1,8 @@
 """Add, delete, swap, stay: the sampler for the double spike Dirichlet prior.
 
 A member's mass is its Gamma variable over ``rho1``. The paper redraws every mass at every step;
-here a move redraws only those of the members it touches, which has the same target.
+here a move redraws only those of the members it touches, which has the same target. An
+occasional jump, which the paper does not have, makes several moves at once.
 """
 
 import math
@@ -15,19 +16,24 @@ from weightkit.sampling.kernels.compiling import helper, inlined, kernel
 from weightkit.sampling.kernels.metropolis import (
     Callback,
     Proposal,
+    accepts_from_scratch,
+    count_move,
     end_step,
     force_move,
     log_gamma_draw,
     random_index,
     rebuild,
     set_active,
+    settle,
     softplus,
     try_move,
 )
 from weightkit.sampling.kernels.state import SQUARED, Chain, SpikePrior, Target
 
-MOVES = ("add", "delete", "swap", "stay")
-ADD, DELETE, SWAP, STAY = range(4)
+MOVES = ("add", "delete", "swap", "stay", "jump")
+ADD, DELETE, SWAP, STAY, JUMP = range(5)
+
+_LONGEST_JUMP = 6
 
 
 class Subset(NamedTuple):
@@ -36,11 +42,19 @@ class Subset(NamedTuple):
     members: Array  # a permutation that starts with the active members
     group_count: Array  # active members in each group
     opening_cost: Array  # what the log prior loses when a group gets its first member
+    jumped: Array  # the members that a jump has flipped so far
+    jumped_mass: Array  # and their masses before it
 
 
 def workspace(prior: SpikePrior, n_members: int, rng: Generator) -> Subset:
     n_groups = len(prior.group_size)
-    return Subset(rng.permutation(n_members), np.zeros(n_groups, np.int64), np.zeros(n_groups))
+    return Subset(
+        members=rng.permutation(n_members),
+        group_count=np.zeros(n_groups, np.int64),
+        opening_cost=np.zeros(n_groups),
+        jumped=np.zeros(_LONGEST_JUMP, np.int64),
+        jumped_mass=np.zeros(_LONGEST_JUMP),
+    )
 
 
 @helper
@@ -119,6 +133,47 @@ def _flip(prior: SpikePrior, chain: Chain, subset: Subset, slot: int) -> None:
     set_active(chain, member, entering)
 
 
+@inlined
+def _jump(
+    prior: SpikePrior, target: Target, chain: Chain, subset: Subset, call: Callback, rng: Generator
+) -> bool:
+    """Several adds and deletes, judged only at the end, to cross valleys between good subsets."""
+    members, n_members = subset.members, len(chain.mass)
+    length = 2 + int((_LONGEST_JUMP - 1) * rng.random() ** 3)
+    slack, done = rng.standard_exponential(), 0
+    settle(chain)
+    while done < length:
+        size, adds = chain.now.size, rng.random() < 0.5
+        if size == (n_members if adds else 1):
+            break
+        if adds:
+            slot = size + random_index(rng, n_members - size)
+            proposal = _add(prior, chain, subset, members[slot], rng)
+        else:
+            slot = random_index(rng, size)
+            proposal = _delete(prior, chain, subset, members[slot], rng)
+        subset.jumped[done], subset.jumped_mass[done] = proposal.first, chain.mass[proposal.first]
+        chain.mass[proposal.first] = proposal.first_mass
+        _flip(prior, chain, subset, slot)
+        slack, done = slack + proposal.log_ratio, done + 1
+    if done == length and accepts_from_scratch(target, chain, call, slack):
+        return True
+    for undo in range(done - 1, -1, -1):
+        chain.mass[subset.jumped[undo]] = subset.jumped_mass[undo]
+        _flip(prior, chain, subset, _slot_of(members, subset.jumped[undo]))
+    if done == length:
+        rebuild(target, chain, call)
+    return False
+
+
+@helper
+def _slot_of(members: Array, member: int) -> int:
+    slot = 0
+    while members[slot] != member:
+        slot += 1
+    return slot
+
+
 @helper
 def _set_theta(prior: SpikePrior, chain: Chain, subset: Subset, log_odds: float) -> None:
     chain.now.log_odds = log_odds
@@ -140,10 +195,10 @@ def _draw_theta(prior: SpikePrior, chain: Chain, subset: Subset, rng: Generator)
 
 @helper
 def _greedy_slot(target: Target, chain: Chain, members: Array, first: int) -> int:
-    """The best member to add, from the first half of ``members`` while that half lasts."""
+    """The best member to add: after the first, from half of ``members`` while that half lasts."""
     half = (len(members) + 1) // 2
     best, least = first, math.inf
-    for slot in range(first, half if first < half else len(members)):
+    for slot in range(first, half if 0 < first < half else len(members)):
         growth = 2 * chain.combined[members[slot]] + target.column_weight[members[slot]]
         if growth < least - 1e-9 * abs(growth):
             best, least = slot, growth
@@ -151,9 +206,7 @@ def _greedy_slot(target: Target, chain: Chain, members: Array, first: int) -> in
 
 
 @helper
-def _start(
-    prior: SpikePrior, target: Target, chain: Chain, subset: Subset, call: Callback
-) -> None:
+def _start(prior: SpikePrior, target: Target, chain: Chain, subset: Subset, call: Callback) -> None:
     """Start from the most probable of a nested series of subsets, from one member to all.
 
     A chain that had to walk to the right size could take long, or stall on the way. Each chain
@@ -194,12 +247,15 @@ def advance(
     """Run the chain up to step ``until``."""
     now, members, n_members = chain.now, subset.members, len(chain.mass)
     n_moves = 3 if prior.rho1 == math.inf else 4  # in the limiting case a stay does nothing
+    jump_every = 16 + n_members * n_members // 16  # a jump can cost n_members ** 2
     if now.step == 0:
         _start(prior, target, chain, subset, callback)
         rebuild(target, chain, callback)
     while now.step < until:
         if prior.theta_a > 0 and now.step % (16 + len(prior.group_size)) == 0:
             _draw_theta(prior, chain, subset, rng)
+        if now.step % jump_every == 0:
+            count_move(chain, JUMP, _jump(prior, target, chain, subset, callback, rng))
         move, size = random_index(rng, n_moves), now.size
         inside = random_index(rng, size)
         outside = min(size + random_index(rng, n_members - size), n_members - 1)
@@ -219,4 +275,5 @@ def advance(
             _flip(prior, chain, subset, outside)
         if accepted and deletes:
             _flip(prior, chain, subset, inside)
-        end_step(chain, move, accepted)
+        count_move(chain, move, accepted)
+        end_step(chain)

@@ -14,6 +14,7 @@ from weightkit.sampling.kernels.compiling import helper, inlined, kernel
 from weightkit.sampling.kernels.metropolis import (
     Callback,
     Proposal,
+    count_move,
     end_step,
     log_gamma_draw,
     random_index,
@@ -122,4 +123,5 @@ def advance(
             if accepted:
                 _set_weight(chain, log_weight, i, first)
                 _set_weight(chain, log_weight, j, second)
-        end_step(chain, move, accepted)
+        count_move(chain, move, accepted)
+        end_step(chain)

@@ -120,7 +120,8 @@ def _sum(values: Array) -> float:
 
 
 @helper
-def _settle(chain: Chain) -> None:
+def settle(chain: Chain) -> None:
+    """Bring ``weight_sum`` up to date."""
     for member in range(len(chain.mass)):
         chain.weight_sum[member] += chain.mass[member] * chain.now.clock
     chain.now.clock = 0.0
@@ -130,7 +131,7 @@ def _settle(chain: Chain) -> None:
 def rebuild(target: Target, chain: Chain, callback: Callback) -> None:
     """Work out from the masses all that is otherwise kept up by increments."""
     now, mass, combined = chain.now, chain.mass, chain.combined
-    _settle(chain)
+    settle(chain)
     total = _sum(mass)
     for column in range(len(combined)):
         combined[column] = mass[column] / total if target.kind == CALLBACK else 0.0
@@ -165,18 +166,26 @@ def _accepts(energy: float, proposed_energy: float, slack: float) -> bool:
 
 
 @helper
+def accepts_from_scratch(target: Target, chain: Chain, callback: Callback, slack: float) -> bool:
+    """Judge masses that were written after ``settle``. If refused, restore them and rebuild."""
+    energy = chain.now.energy
+    if _sum(chain.mass) < _LEAST_TOTAL:
+        return False
+    rebuild(target, chain, callback)
+    return _accepts(energy, chain.now.energy, slack)
+
+
+@inlined
 def _try_from_scratch(
     target: Target, chain: Chain, callback: Callback, proposal: Proposal, slack: float
 ) -> bool:
-    """For a move that changes the total mass too much for increments. Rebuild if it fails."""
-    mass, energy = chain.mass, chain.now.energy
+    """For a move that changes the total mass too much for increments to be accurate."""
+    mass = chain.mass
     before = mass[proposal.first], mass[proposal.second]
-    _settle(chain)
+    settle(chain)
     mass[proposal.second], mass[proposal.first] = proposal.second_mass, proposal.first_mass
-    if _sum(mass) > _LEAST_TOTAL:
-        rebuild(target, chain, callback)
-        if _accepts(energy, chain.now.energy, slack):
-            return True
+    if accepts_from_scratch(target, chain, callback, slack):
+        return True
     mass[proposal.first], mass[proposal.second] = before
     return False
 
@@ -251,19 +260,24 @@ def _keep_draw(chain: Chain) -> None:
     chain.drawn_log_odds[draw] = now.log_odds
     now.n_drawn += 1
     if now.n_drawn == len(chain.draw_steps):
-        _settle(chain)
+        settle(chain)
         for member in range(len(chain.mass)):
             chain.active_steps[member] += chain.active[member] * (now.step + 1 - chain.burn_in)
 
 
 @inlined
-def end_step(chain: Chain, move: int, accepted: bool) -> None:
+def count_move(chain: Chain, move: int, accepted: bool) -> None:
+    if chain.now.step >= chain.burn_in:
+        chain.moves[move, 0] += 1
+        chain.moves[move, 1] += accepted
+
+
+@inlined
+def end_step(chain: Chain) -> None:
     """Count the step into the means, and keep a draw if one is due. The last step has one."""
     now = chain.now
     if now.step >= chain.burn_in:
         now.clock += 1 / now.total
-        chain.moves[move, 0] += 1
-        chain.moves[move, 1] += accepted
         if now.step == chain.draw_steps[now.n_drawn]:
             _keep_draw(chain)
     now.step += 1
