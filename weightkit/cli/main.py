@@ -32,9 +32,9 @@ class _Parser(ArgumentParser):
     """Every command's parser, plugins' included."""
 
     def __init__(self, **keywords: Any) -> None:
-        # Without abbreviations, a new flag cannot break a script.
-        defaults = {"formatter_class": RawDescriptionHelpFormatter, "allow_abbrev": False}
-        super().__init__(**(defaults | keywords))
+        keywords.setdefault("formatter_class", RawDescriptionHelpFormatter)
+        keywords.setdefault("allow_abbrev", False)  # so that a new flag cannot break a script
+        super().__init__(**keywords)
 
     def error(self, message: str) -> NoReturn:
         _say("error", f"{message} (see {self.prog} --help)")

@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +29,7 @@ class RowReader:
         self._adapter, self._args = adapter, args
         self._features = FeatureReader(adapter)
         self._targets: list[str] = args.target or []
-        self._columns: list[str] | None = args.features or adapter.feature_names
+        self._columns: Sequence[str] | None = args.features or adapter.feature_names
         if args.classes and (adapter.classes is None or not self._targets):
             raise ValueError("--classes is for a classifier, and needs --target.")
         names = adapter.feature_names
@@ -69,8 +70,8 @@ class RowReader:
         names = list(map(str, self._columns))
         if self._args.header_row == 0 and not self._args.features and not table.has(names[0]):
             raise ValueError("With --header-row 0 the columns are 1, 2, 3...; use --features.")
-        table.match_all(list(dict.fromkeys([*names, *filter(lambda n: not table.has(n), others)])))
-        return table.match_all(names)
+        # An absent target joins the names, so that one error lists all that is missing.
+        return table.match_all([*names, *(name for name in others if not table.has(name))])
 
     def _read_target(self, table: Table, column: str, features: list[str]) -> pd.Series:
         if column in features:

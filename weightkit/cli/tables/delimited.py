@@ -23,6 +23,9 @@ from weightkit.cli.tables.table import Table
 _SEPARATORS = "\t;,|"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _LONGEST_FIELD = 2**31 - 1
+# Before 3.1, pandas' default can be off in the last bit, enough to cross a tree's threshold.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 class _Record(NamedTuple):
@@ -157,6 +160,5 @@ def _parse_numbers(parse: Any, sample: Sequence[Sequence[str]], decimal: str | N
     missing = {case(word) for word in MISSING for case in (str, str.upper, str.title)} | {"NaN"}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        # The default precision can be off in the last bit, enough to cross a tree's threshold.
-        table = parse(positions, decimal=decimal, na_values=missing, float_precision="round_trip")
+        table = parse(positions, decimal=decimal, na_values=missing, **_EXACT)
     return table.select_dtypes(["int64", "float64"])

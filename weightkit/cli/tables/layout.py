@@ -64,22 +64,33 @@ def _header(grid: Grid, line: int | None, expected: Collection[str]) -> int:
             raise ValueError(f"{grid.source} has nothing on {grid.unit} {line} (--header-row).")
         return grid.lines.index(line)
     rows = [grid.cells(row) for row in range(min(len(grid.lines), SAMPLE_ROWS))]
-    filled = [sum(map(bool, cells)) for cells in rows]
-    typical = sorted(filled)[len(rows) * 3 // 4]
-    wide = [row for row, count in enumerate(filled) if count > typical / 2]
-    # An expected name further down than the first row of numbers is a value, not a header.
-    first_data = next((row for row in wide if _is_data(rows[row])), len(rows))
-    matches = [count_matches(cells, expected) for cells in rows[: first_data + 1]]
-    best = max(range(len(matches)), key=lambda row: (matches[row], row in wide))
-    if matches[best] and (best in (wide[0], 0) or best < first_data or matches[best] > 1):
+    wide = _wide_rows(rows)
+    matches = [count_matches(cells, expected) for cells in rows]
+    best = max(range(len(rows)), key=lambda row: (matches[row], row in wide))
+    # One expected name alone, in a row of data, may be a value.
+    among_data = any(_is_data(rows[row]) for row in wide if row <= best) and best != wide[0]
+    if matches[best] > among_data:
         return best
-    header = next((row for row in wide if not rows[row][0].startswith("# ")), wide[0])
+    header = wide[0]
     if _is_data(rows[header]):
         raise ValueError(
             f"{grid.place(header)} has numbers where the column names should be. Use --header-row "
             f"{grid.lines[header]} if they are the names, or --header-row 0 if there are none."
         )
     return header
+
+
+def _wide_rows(rows: Sequence[list[str]]) -> list[int]:
+    """The rows that span the table, unlike a title, a comment or a label with its value."""
+    filled = [sum(map(bool, cells)) for cells in rows]
+    typical = sorted(filled)[(len(rows) - 1) * 3 // 4]
+    wide = [
+        row
+        for row, cells in enumerate(rows)
+        if filled[row] > typical / 2 and len(cells) >= typical
+        if not re.fullmatch(r"# .*|.+:", cells[0])
+    ]
+    return wide or [0]
 
 
 def _is_data(cells: Sequence[str]) -> bool:

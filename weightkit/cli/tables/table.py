@@ -49,6 +49,7 @@ class Table:
         self._missing = spelling.MISSING | {tidy(word).casefold() for word in options.missing or ()}
         self._read_text = read_text
         self._written = {} if read_text else dict(typed)
+        self._factorized: dict[int, tuple[Any, list[Any]]] = {}
         self._fetch([position for position in range(len(names)) if position not in typed])
         kept = [at for at, name in enumerate(names) if name or self._has_values(at)]
         self.columns = [names[at] or f"Unnamed: {at}" for at in kept]
@@ -86,7 +87,10 @@ class Table:
         """Whether most of the column's values are numbers; :meth:`numbers` refuses the rest."""
         if self._plain_numbers(column) is not None:
             return True
-        codes, cells = self._distinct(column)
+        try:
+            codes, cells = self._distinct(column)
+        except ValueError:  # lists, in a Parquet file
+            return False
         present = np.array([cell is not None for cell in cells])[codes]
         numeric = np.array([spelling.is_quantity(cell) for cell in cells])[codes]
         return bool(numeric.sum() * 2 >= present.sum())
@@ -147,7 +151,7 @@ class Table:
             self._written.update(self._read_text(unread).items())
 
     def _has_values(self, position: int) -> bool:
-        cells = self._typed.get(position, self._written.get(position))
+        cells = (self._typed if position in self._typed else self._written)[position]
         return any(str(cell).strip() for cell in cells.dropna())
 
     def _plain_numbers(self, column: str) -> pd.Series | None:
@@ -162,16 +166,22 @@ class Table:
 
     def _distinct(self, column: str, keep: Collection[str] = ()) -> tuple[Any, list[Any]]:
         """Each row's index into the column's distinct cells, which are tidied; None if missing."""
-        position = self._position(column)
-        self._fetch([position])
-        try:
-            codes, distinct = pd.factorize(self._written[position])
-        except TypeError:
-            raise ValueError(f"{self.path}: column {column!r} holds lists, not values.") from None
+        codes, cells = self._factorize(column)
         missing = self._missing - {tidy(word).casefold() for word in keep}
-        cells = [tidy(cell) if isinstance(cell, str) else cell for cell in distinct.tolist()]
         present = [None if _as_text(cell).casefold() in missing else cell for cell in cells]
         return codes, [*present, None]  # factorize gives -1 for what was missing already
+
+    def _factorize(self, column: str) -> tuple[Any, list[Any]]:
+        position = self._position(column)
+        if position not in self._factorized:
+            self._fetch([position])
+            try:
+                codes, distinct = pd.factorize(self._written[position])
+            except TypeError:
+                raise ValueError(f"{self.path}: column {column!r} holds lists.") from None
+            cells = [tidy(cell) if isinstance(cell, str) else cell for cell in distinct.tolist()]
+            self._factorized[position] = codes, cells
+        return self._factorized[position]
 
     def _decimal_mark(self, column: str, cells: list[Any]) -> str:
         if self._options.decimal:

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Collection
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -26,19 +27,17 @@ def read_workbook(
     title = _choose_sheet(heads, path, options.sheet, expected)
     source = f"{path}, sheet {title!r}" if len(heads) > 1 else str(path)
     rows = _computed_rows(data, path, title, source)
-    cells = pd.DataFrame(list(rows.values()), dtype=object)
-    cells = cells.where(cells.notna(), None).dropna(axis=1, how="all")
-    values = cells.to_numpy()
-    grid = Grid(source, list(rows), lambda row: _as_text(values[row]), "row")
+    cells = [column for column in zip_longest(*rows.values()) if any(map(_is_filled, column))]
+    grid = Grid(source, list(rows), lambda row: _as_text(column[row] for column in cells), "row")
     layout = find_layout(grid, options, expected)
-    body = cells.iloc[layout.rows.start : layout.rows.stop].reset_index(drop=True)
-    columns = [body[label] for label in body]
+    body = slice(layout.rows.start, layout.rows.stop)
+    columns = [pd.Series(column[body], dtype=object) for column in cells]
     texts = ([tidy(c) for c in column[:SAMPLE_ROWS] if isinstance(c, str)] for column in columns)
     return Table(
         path,
         layout.names,
         dict(enumerate(columns)),
-        grid.lines[layout.rows.start : layout.rows.stop],
+        grid.lines[body],
         options,
         decimal=options.decimal or usual_decimal(texts),
         unit="row",

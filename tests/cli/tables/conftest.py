@@ -1,0 +1,20 @@
+from argparse import ArgumentParser
+
+import pytest
+
+from weightkit import cli
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Write text or bytes to a file, and read it with the given flags."""
+
+    def read(content, *flags, name="table.csv", **hints):
+        path = tmp_path / name
+        if content is not None:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        parser = ArgumentParser()
+        cli.add_table_options(parser)
+        return cli.read_table(path, parser.parse_args(flags), **hints)
+
+    return read

@@ -1,0 +1,119 @@
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from weightkit.cli.main import main
+from weightkit_panel import Panel, backtest
+
+QUICK = ["--weighters", "simplex"]
+
+
+@pytest.fixture
+def wide():
+    rng = np.random.default_rng(0)
+    actual = rng.normal(size=20)
+    errors = {"Zoë": 0.1, "NA": 0.5, "007": 2}
+    table = pd.DataFrame({name: actual + rng.normal(0, sd, 20) for name, sd in errors.items()})
+    table.insert(0, "month", pd.date_range("2020-01-31", periods=20, freq="ME"))
+    table.loc[5, "NA"] = np.nan
+    return table.assign(gdp=[*actual[:-2], np.nan, np.nan])
+
+
+@pytest.fixture
+def combine(tmp_path, monkeypatch, capsys):
+    """The JSON result, from this process."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        assert main(["combine", *map(str, arguments), *QUICK, "--json"]) == 0
+        return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+
+    return run
+
+
+def check(result, panel, **settings):
+    expected = backtest(panel, ["simplex"], **settings)
+    for part, frame in (("weights", expected.current_weights), ("forecasts", expected.pending)):
+        assert [row["simplex"] for row in result[part]] == pytest.approx(list(frame["simplex"]))
+    assert [row["rmse"] for row in result["backtest"]] == pytest.approx(list(expected.table.rmse))
+    assert result["forecasters"] == panel.forecasters
+
+
+def test_a_german_spreadsheet_export_end_to_end(weightkit, wide, tmp_path):
+    text = wide.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y", na_rep="#NV", index=False)
+    (tmp_path / "panel.csv").write_text(f"Prognosen\n\n{text}", encoding="utf-16")
+    outputs = ["--report", "report.html", "-o", "all.csv"]
+    done = weightkit("combine", "panel.csv", "--time=Month", "--actual=GDP", *QUICK, *outputs)
+    expected = backtest(Panel.from_wide(wide, "month", "gdp"), ["simplex"])
+    assert done.stderr == ""
+    assert expected.finding in done.stdout
+    weights, forecasts = done.stdout.partition("Current weights")[2].split("no outcome yet")
+    assert f"Zoë   {expected.current_weights['simplex']['Zoë']:.3f}" in weights
+    assert f"{expected.pending['simplex'].iloc[-1]:.6g}" in forecasts
+    written = pd.read_csv(tmp_path / "all.csv")
+    np.testing.assert_allclose(written["simplex"], expected.forecasts["simplex"])
+    assert "<html" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+@pytest.mark.parametrize("second_file", [False, True])
+def test_layouts_agree(combine, wide, layout, second_file):
+    table, flags = wide, ["--time=month", "--actual=gdp", "--lag=2", "--window=9"]
+    if layout == "long":
+        table = wide.melt(["month", "gdp"], var_name="who").dropna(subset="value")
+        flags.append("--forecaster=who")
+    if second_file:
+        wide[["gdp", "month"]].rename(columns=str.upper).to_excel("gdp.xlsx", index=False)
+        table = table.drop(columns="gdp")
+        flags.append("--actuals=gdp.xlsx")
+    table.to_csv("panel.csv")
+    check(combine("panel.csv", *flags), Panel.from_wide(wide, "month", "gdp"), lag=2, window=9)
+
+
+def test_a_nixtla_frame_needs_no_flags(combine, wide):
+    one = wide.rename(columns={"month": "ds", "gdp": "y"})
+    one = one.assign(cutoff=one["ds"] - pd.offsets.MonthEnd(1), **{"Zoë-lo-95": -9.0})
+    frame = pd.concat([one.assign(unique_id="a"), one.assign(unique_id="b", y=one["y"] + 1)])
+    frame.to_parquet("cv.parquet")
+    check(combine("cv.parquet", "--per-series"), Panel.from_nixtla(frame), pooled=False)
+
+
+@pytest.mark.parametrize(
+    ("change", "flags", "error"),
+    [
+        (lambda t: t, [], "--time"),
+        (lambda t: t.astype(object).fillna({"NA": "late"}), ["--time=month"], "line 7: 'late'"),
+        (lambda t: pd.concat([t, t[:1]]), ["--time=month"], "line 22 is a second row"),
+        (lambda t: t.assign(gdp=None), ["--time=month"], "no outcomes at all"),
+        (lambda t: t, ["--time=month", "--min-train=30"], "too short"),
+        (lambda t: t, ["--time=month", "--forecaster=NA"], "line 7: column 'NA' is empty"),
+        (lambda t: t, ["--time=month", "--weighters=best"], "No weighter is named 'best'"),
+        (lambda t: t, ["--time=month", "--report=panel.csv"], "would overwrite the input"),
+    ],
+)
+def test_refusals(refusal, wide, change, flags, error):
+    change(wide).to_csv("panel.csv", index=False)
+    assert error in refusal("combine", "panel.csv", "--actual=gdp", *flags)
+
+
+@pytest.mark.skipif("WEIGHTKIT_DATA" not in os.environ, reason="needs the real panels")
+@pytest.mark.parametrize(
+    ("name", "flags", "forecasters"),
+    [
+        ("ecb_spf_diebold_shin", "--time target_period", 23),
+        ("ecb_spf_diebold_shin_observed_only", "--time target_period", 23),
+        ("uk_electricity_forecasts", "--time month", 5),
+        ("ecb_spf_gdp_1y_long", "--time target_period --forecaster forecaster --lag 4", 112),
+        ("m3_quarterly_forecasts", "--time horizon --series series --one-origin", 25),
+    ],
+)
+def test_real_panels_need_no_cleaning(name, flags, forecasters, request):
+    folder = Path(os.environ["WEIGHTKIT_DATA"]).resolve()
+    outcomes = ["--actuals", folder / "ea_gdp_yoy_realised.csv"] if "long" in name else []
+    result = request.getfixturevalue("combine")(folder / f"{name}.csv", *flags.split(), *outcomes)
+    assert len(result["forecasters"]) == forecasters
+    assert all(row["rmse"] > 0 for row in result["backtest"])
