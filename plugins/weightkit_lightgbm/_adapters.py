@@ -6,7 +6,6 @@ from typing import Any
 
 import lightgbm
 import numpy as np
-from scipy import sparse
 
 import weightkit as wk
 from weightkit_lightgbm._base import LightGBMAdapter, booster_of
@@ -66,7 +65,7 @@ class LeafAdapter(LightGBMAdapter, wk.TreeAdapter):
         return trees
 
     def leaf_indices(self, X: Any) -> Array:
-        return self._ask(self.model, X, pred_leaf=True).reshape(-1, len(self._text.trees))
+        return self._find_leaves(X)
 
     def rebuild_leaves(self, kept: Array, values: Sequence[Array], intercept: float | Array) -> Any:
         trees = []
@@ -98,7 +97,7 @@ class LinearAdapter(LightGBMAdapter):
     """Trees with a linear model in each leaf."""
 
     def member_predictions(self, X: Any) -> Array:
-        leaves = self._ask(self.model, X, pred_leaf=True).reshape(-1, len(self._text.trees))
+        leaves = self._find_leaves(X)
         features = self._as_numbers(X)
         by_tree = np.stack(
             [
@@ -124,16 +123,6 @@ class LinearAdapter(LightGBMAdapter):
             }
             trees.append({**fields, **changed})
         return self._assemble(trees)
-
-    def _as_numbers(self, X: Any) -> Any:
-        """The matrix that LightGBM computes with, which for a DataFrame holds category codes."""
-        if sparse.issparse(X):
-            return sparse.csr_array(X)
-        if hasattr(X, "iloc"):
-            categories = booster_of(self.model).pandas_categorical
-            return lightgbm.basic._data_from_pandas(X, "auto", "auto", categories)[0]
-        matrix = np.asarray(X)
-        return matrix if matrix.dtype == np.float64 else matrix.astype(np.float32)
 
 
 def _mean_leaf(tree: Fields) -> float:

@@ -8,9 +8,12 @@ from typing import Any, Literal
 
 import lightgbm
 import numpy as np
+from joblib import cpu_count
+from scipy import sparse
 from scipy.special import expit
 
 import weightkit as wk
+from weightkit_lightgbm._landing import Splits, find_leaves, read_splits
 from weightkit_lightgbm._tables import encode_categories
 from weightkit_lightgbm._text import Array, Fields, ModelText
 
@@ -27,6 +30,8 @@ _LINKS: dict[str, Link] = {
     "multiclassova": "other",
 }
 _USUAL_LOSSES = ("regression", "poisson", "binary", "cross_entropy", "multiclass")
+# Rows times trees, below which LightGBM finds the leaves sooner than compiled code can load.
+_WORTH_COMPILING = 1_000_000
 # Other names for n_estimators, which override it.
 _ROUND_COUNTS = {
     *("num_iterations", "num_iteration", "n_iter", "max_iter", "num_tree", "num_trees"),
@@ -139,11 +144,46 @@ class LightGBMAdapter(wk.Adapter):
         """The Booster's ``predict``, on as many threads as the model was given."""
         if isinstance(X, lightgbm.Dataset):
             raise ValueError("LightGBM cannot predict from a Dataset; pass the table itself.")
+        self._check_column_order(X)
         if isinstance(model, lightgbm.Booster):
             threads = model.params.get("num_threads", 0)
             return np.asarray(model.predict(X, num_threads=threads, **options))
         # Past a classifier's own predict, which turns probabilities into labels.
         return np.asarray(lightgbm.LGBMModel.predict(model, X, **options))
+
+    @cached_property
+    def _splits(self) -> Splits | None:
+        return read_splits(self._text.trees)
+
+    def _find_leaves(self, X: Any) -> Array:
+        is_table = isinstance(X, np.ndarray) or hasattr(X, "iloc")
+        n_features = int(self._text.header["max_feature_idx"]) + 1
+        fits = is_table and X.shape[1:] == (n_features,)
+        if not fits or len(X) * len(self._text.trees) < _WORTH_COMPILING or self._splits is None:
+            return self._ask(self.model, X, pred_leaf=True).reshape(-1, len(self._text.trees))
+        self._check_column_order(X)
+        threads = int(booster_of(self.model).params.get("num_threads") or 0)
+        numbers = np.ascontiguousarray(self._as_numbers(X), dtype=float)
+        return find_leaves(
+            self._splits, numbers, threads if threads > 0 else cpu_count(only_physical_cores=True)
+        )
+
+    def _as_numbers(self, X: Any) -> Any:
+        """The matrix that LightGBM computes with, which for a DataFrame holds category codes."""
+        if sparse.issparse(X):
+            return sparse.csr_array(X)
+        if hasattr(X, "iloc"):
+            categories = booster_of(self.model).pandas_categorical
+            return lightgbm.basic._data_from_pandas(X, "auto", "auto", categories)[0]
+        matrix = np.asarray(X)
+        return matrix if matrix.dtype == np.float64 else matrix.astype(np.float32)
+
+    def _check_column_order(self, X: Any) -> None:
+        """LightGBM reads columns by position, and would not notice."""
+        given = [str(name).replace(" ", "_") for name in getattr(X, "columns", ())]
+        expected = list(self.feature_names or given)
+        if given != expected and sorted(given) == sorted(expected):
+            raise ValueError(f"X has the model's columns in another order; it takes {expected}.")
 
     def _placed(
         self, kept: Array, intercept: float | Array

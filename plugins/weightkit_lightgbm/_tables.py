@@ -1,9 +1,58 @@
 """Giving a table that was read from a file the categories of a LightGBM model."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from pandas.api.types import is_numeric_dtype
+
 from weightkit_lightgbm._text import ModelText
+from weightkit_sklearn.categories import as_categories, share_known
 
 
-def encode_categories(table: Any, text: ModelText, stored: list[list[Any]] | None) -> Any:
+def encode_categories(table: Any, text: ModelText, stored: Sequence[list[Any]] | None) -> Any:
+    """``stored`` lists the categories of each pandas categorical, but not which columns they are."""
+    words = {index for index, dtype in enumerate(table.dtypes) if not is_numeric_dtype(dtype)}
+    if not stored:
+        if words:
+            raise ValueError(
+                f"Column {table.columns[min(words)]!r} holds text, but this LightGBM model was "
+                "trained on numbers and stores no categories. Encode it as it was for training."
+            )
+        return table
+    table = table.copy()
+    for index, categories in zip(_locate(table, text, stored, words), stored, strict=True):
+        table.isetitem(index, as_categories(table.iloc[:, index], categories))
     return table
+
+
+def _locate(table: Any, text: ModelText, stored: Sequence[list[Any]], words: set[int]) -> list[int]:
+    """The columns that were pandas categoricals.
+
+    Those declared categorical may include plain integers, and leave out ordered categoricals.
+    """
+    ranges = text.header["feature_infos"].split(" ")
+    declared = {int(i) for i in text.parameter("categorical_feature").split(",") if i.isdigit()}
+    declared |= {index for index, seen in enumerate(ranges) if seen[0] != "[" and seen != "none"}
+    sizes = {f"[0:{len(categories) - 1}]" for categories in stored} | {"none"}
+    ordinal = {index for index, seen in enumerate(ranges) if seen in sizes}
+
+    def matching(columns: set[int], least: float) -> set[int]:
+        return {
+            index
+            for index in columns
+            if any(share_known(table.iloc[:, index], known) >= least for known in stored)
+        }
+
+    for numeric in (set(), declared, matching(declared, 1), matching(declared | ordinal, 1)):
+        columns = sorted(words | numeric)
+        if len(columns) == len(stored) and all(
+            index in words or share_known(table.iloc[:, index], known) > 0.5
+            for index, known in zip(columns, stored, strict=True)
+        ):
+            return columns
+    raise ValueError(
+        f"This LightGBM model stores categories for {len(stored)} columns, but not their names, "
+        f"and the table's values do not single them out (text columns: "
+        f"{[table.columns[index] for index in sorted(words)]}). Prune it from Python, with the "
+        "DataFrame's categorical columns set as they were for training."
+    )

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import weightkit as wk
 
-__all__ = ["weightkit_adapter"]
+if TYPE_CHECKING:
+    from pathlib import Path
+
+__all__ = ["weightkit_adapter", "weightkit_load_model"]
 
 
 @wk.hookimpl(trylast=True)
@@ -17,3 +20,14 @@ def weightkit_adapter(model: Any) -> wk.Adapter | None:
     from weightkit_sklearn._dispatch import find_adapter
 
     return find_adapter(model)
+
+
+@wk.hookimpl(trylast=True)
+def weightkit_load_model(path: Path) -> Any:
+    """Load a skops file that holds only types known to be safe."""
+    with path.open("rb") as file:
+        if file.read(4) != b"PK\x03\x04":
+            return None
+    from weightkit_sklearn._skops import load
+
+    return load(path)

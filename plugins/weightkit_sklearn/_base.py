@@ -1,18 +1,31 @@
-"""What all scikit-learn adapters share: copying, saving and reading tables."""
+"""What all scikit-learn adapters share: saving and copying."""
 
 import copy
+import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
 import weightkit as wk
+from weightkit_sklearn import _skops
 
 Array: TypeAlias = NDArray[Any]
+
+_ROBUST_LOSS = re.compile(r"absolute|(?<!modified_)huber|quantile|gamma|tweedie|_l1")
+_ROBUST_CLASS = re.compile(r"^(Huber|Quantile|RANSAC|TheilSen|Gamma|Tweedie)Regressor$")
 
 
 class SklearnAdapter(wk.Adapter):
     """An adapter whose model is a scikit-learn estimator."""
+
+    def save(self, model: Any, path: Path, file_format: str) -> None:
+        if file_format != "skops":
+            raise ValueError(
+                f"{type(model).__name__} can be saved as 'skops' or pickled, not as {file_format!r}."
+            )
+        _skops.save(model, path)
 
 
 def copy_with(model: Any, *, without: Iterable[str] = (), **attributes: Any) -> Any:
@@ -22,3 +35,25 @@ def copy_with(model: Any, *, without: Iterable[str] = (), **attributes: Any) -> 
     copied = object.__new__(type(model))
     vars(copied).update(copy.deepcopy(rest), **attributes)
     return copied
+
+
+def estimates_labels(estimator: Any) -> bool:
+    """Whether an estimator aims at the labels' mean or frequencies, as far as its settings tell."""
+    for path, value in estimator.get_params().items():
+        name = path.rpartition("__")[2]
+        if name == "class_weight" and value is not None:
+            return False
+        is_loss = name in ("criterion", "loss", "objective") and isinstance(value, str)
+        if is_loss and _ROBUST_LOSS.search(value):
+            return False
+    return not _ROBUST_CLASS.search(type(estimator).__name__)
+
+
+def count_nodes(estimator: Any) -> int:
+    """The nodes in a tree or a supported ensemble; 1 for any other estimator."""
+    if hasattr(estimator, "tree_"):
+        return int(estimator.tree_.node_count)
+    try:
+        return int(wk.adapt(estimator).member_costs.sum())
+    except wk.UnsupportedModelError:
+        return 1

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import weightkit as wk
-from weightkit_sklearn._base import Array, SklearnAdapter, copy_with
+from weightkit_sklearn._base import Array, SklearnAdapter, copy_with, estimates_labels
 from weightkit_sklearn._trees import read_nodes, stack_leaves, verified_bags, with_leaves
 
 _OUT_OF_BAG = ("oob_score_", "oob_prediction_", "oob_decision_function_")
@@ -36,8 +36,7 @@ class ForestAdapter(SklearnAdapter, wk.TreeAdapter):
 
     @property
     def fits_labels(self) -> bool:
-        weighted = getattr(self.model, "class_weight", None) is not None
-        return not weighted and self.model.criterion != "absolute_error"
+        return estimates_labels(self.model.estimators_[0]) and estimates_labels(self.model)
 
     @cached_property
     def trees(self) -> Sequence[wk.Tree]:
@@ -61,6 +60,8 @@ class ForestAdapter(SklearnAdapter, wk.TreeAdapter):
         n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
         if hasattr(self.model, "_pruned") or n_rows != getattr(self.model, "_n_samples", None):
             return None
+        if len(getattr(self.model, "_seeds", self.model.estimators_)) != self.n_members:
+            return None  # a warm-started bag forgets its earlier draws
         apply, _ = self._router(X)
         return verified_bags(self.model.estimators_, self._draws(), apply, n_rows, np.asarray(rows))
 

@@ -12,11 +12,12 @@ import xgboost
 
 import weightkit as wk
 from weightkit_xgboost import _ubjson
-from weightkit_xgboost._base import XGBoostAdapter, booster_of, count_rounds, numbers_in
+from weightkit_xgboost._base import XGBoostAdapter, ask, booster_of, count_rounds, numbers_in
 from weightkit_xgboost._document import (
     Array,
     Json,
-    live_nodes,
+    leaf_width,
+    numbering_document,
     read_nodes,
     tree_section,
     with_leaves,
@@ -85,24 +86,29 @@ class LeafAdapter(XGBoostAdapter, wk.TreeAdapter):
 
     @cached_property
     def trees(self) -> Sequence[wk.Tree]:
-        factors = self._learner["gradient_booster"].get("weight_drop")
-        if factors is None or not len(factors):
-            factors = [self.n_members if self._is_forest else 1] * len(self._order)
-        elif self._is_forest:
-            factors = np.multiply(factors, self.n_members)
+        dropout = self._learner["gradient_booster"].get("weight_drop", [1.0] * len(self._order))
+        factors = np.array(dropout, dtype=float) * (self.n_members if self._is_forest else 1)
         trees = []
         for member, index in zip(self._members.tolist(), self._order.tolist(), strict=True):
             values, parents = read_nodes(self._stored["trees"][index])
             trees.append(wk.Tree(member, values * factors[index], parents, self._outputs[index]))
         return trees
 
+    @cached_property
+    def _numbering(self) -> Any:
+        """XGBoost predicts values much faster than it answers ``pred_leaf``."""
+        trees = [self._stored["trees"][index] for index in self._order]
+        document = numbering_document(self._document, trees)
+        return xgboost.Booster({"nthread": self._threads}, model_file=_ubjson.dumps(document))
+
     def leaf_indices(self, X: Any) -> Array:
-        leaves = self._ask(self.model, X, pred_leaf=True).reshape(-1, len(self._order))
-        leaves = leaves.astype(np.int32)
-        for index, tree in enumerate(self._stored["trees"][: len(self._order)]):
-            if (live := live_nodes(tree)) is not None:
-                leaves[:, index] = np.searchsorted(live, leaves[:, index])
-        return leaves[:, self._order] if self._is_forest else leaves
+        matrix = self._as_matrix(X)
+        if leaf_width(self._stored["trees"][0]) > 1:
+            rounds = (0, count_rounds(self.model))
+            leaves = ask(booster_of(self.model), matrix, pred_leaf=True, iteration_range=rounds)
+        else:
+            leaves = ask(self._numbering, matrix, output_margin=True)
+        return leaves.reshape(-1, len(self._order)).astype(np.int32)
 
     def rebuild_leaves(self, kept: Array, values: Sequence[Array], intercept: float | Array) -> Any:
         chosen = np.flatnonzero(np.isin(self._members, kept))

@@ -4,6 +4,7 @@ import json
 import re
 import tempfile
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -45,6 +46,8 @@ class XGBoostAdapter(wk.Adapter):
         self._document = document
         self._learner: Json = document["learner"]
         self._objective: str = self._learner["objective"]["name"]
+        missing = getattr(model, "missing", None)
+        self._missing = np.nan if missing is None else missing
         self._width = count_outputs(self._learner)
 
     @property
@@ -54,14 +57,13 @@ class XGBoostAdapter(wk.Adapter):
     @property
     def classes(self) -> Array | None:
         """None for several labels at once, which are treated as a regression on probabilities."""
-        own = getattr(self.model, "classes_", None)
         if self.link == "softmax":
-            return np.arange(self._width) if own is None else np.asarray(own)
+            return np.arange(self._width)
         if self.link != "logit" or self._width > 1:
             return None
         if isinstance(self.model, xgboost.Booster) and self._objective.startswith("binary:"):
             return np.arange(2)
-        return None if own is None else np.array([0, 1]) if len(own) != 2 else np.asarray(own)
+        return np.arange(2) if hasattr(self.model, "classes_") else None
 
     @property
     def task(self) -> Literal["regression", "classification", "quantile", "raw"]:
@@ -88,7 +90,8 @@ class XGBoostAdapter(wk.Adapter):
     def predict(self, model: Any, X: Any) -> Array:
         from_margins = self._objective in _READ_FROM_MARGINS
         if isinstance(model, xgboost.Booster) or isinstance(X, xgboost.DMatrix):
-            predicted = self._ask(model, X, output_margin=from_margins)
+            options = {"output_margin": from_margins, "iteration_range": (0, count_rounds(model))}
+            predicted = ask(booster_of(model), self._as_matrix(X), **options)
         else:
             # Past a classifier's own predict, which turns probabilities into labels.
             predicted = xgboost.XGBModel.predict(model, X, output_margin=from_margins)
@@ -107,12 +110,9 @@ class XGBoostAdapter(wk.Adapter):
     def save(self, model: Any, path: Path, file_format: str) -> None:
         if file_format not in ("json", "ubj"):
             raise ValueError(f"XGBoost saves models as 'json' or 'ubj', not as {file_format!r}.")
-        if (
-            not np.isnan(getattr(model, "missing", None) or np.nan)
-            or getattr(model, "missing", None) == 0
-        ):
+        if not np.isnan(self._missing):
             raise ValueError(
-                f"An XGBoost model file cannot record missing={model.missing}, so the saved model "
+                f"An XGBoost model file cannot record missing={self._missing}, so the saved model "
                 "would predict differently. Pickle it instead."
             )
         # XGBoost takes the format from the suffix, which the path may lack.
@@ -131,38 +131,37 @@ class XGBoostAdapter(wk.Adapter):
         )
         return self._objective == "reg:squarederror" and unfitted
 
-    def _ask(self, model: Any, X: Any, **options: Any) -> Array:
-        """The Booster's ``predict``, over the rounds and with the settings that ``model`` uses."""
-        matrix = X if isinstance(X, xgboost.DMatrix) else self._as_matrix(model, X)
-        if matrix.get_base_margin().size:
-            raise ValueError(
-                "A DMatrix with a base_margin cannot be used for pruning. Pass the rows without "
-                "it and with y=None; the pruned model still accepts a base_margin."
-            )
-        booster = booster_of(model)
-        if matrix.num_col() != booster.num_features() and not isinstance(X, xgboost.DMatrix):
-            raise ValueError(
-                f"X has {matrix.num_col()} features, but the model takes {booster.num_features()}."
-            )
-        predicted: Array = booster.predict(
-            matrix,
-            iteration_range=(0, count_rounds(model)),
-            validate_features=matrix.feature_names is not None,
-            **options,
-        )
-        return predicted
+    @cached_property
+    def _threads(self) -> int:
+        config = json.loads(booster_of(self.model).save_config())
+        return int(config["learner"]["generic_param"]["nthread"])
 
-    def _as_matrix(self, model: Any, X: Any) -> Any:
-        config = json.loads(booster_of(model).save_config())
-        types = self._learner.get("feature_types") or None
-        n_columns = np.shape(X)[-1]
+    def _as_matrix(self, X: Any) -> Any:
+        """``X`` as the model reads it."""
+        if isinstance(X, xgboost.DMatrix):
+            if X.get_base_margin().size:
+                raise ValueError(
+                    "A DMatrix with a base_margin cannot be used for pruning. Pass the rows "
+                    "without it and with y=None; the pruned model still accepts a base_margin."
+                )
+            return X
+        given, expected = np.shape(X)[-1], int(self._learner["learner_model_param"]["num_feature"])
+        if given != expected:
+            raise ValueError(f"X has {given} features, but the model takes {expected}.")
+        types = None if hasattr(X, "columns") else self._learner.get("feature_types")
         return xgboost.DMatrix(
             X,
-            missing=getattr(model, "missing", np.nan),
-            feature_types=None if hasattr(X, "columns") or n_columns != len(types or ()) else types,
-            nthread=int(config["learner"]["generic_param"]["nthread"]) or None,
+            missing=self._missing,
+            feature_types=types or None,
+            nthread=self._threads or None,
             enable_categorical=True,
         )
+
+
+def ask(booster: Any, matrix: Any, **options: Any) -> Array:
+    """A Booster's ``predict``. Like an estimator's, it takes a bare array without names."""
+    has_names = matrix.feature_names is not None
+    return np.asarray(booster.predict(matrix, validate_features=has_names, **options))
 
 
 def count_rounds(model: Any) -> int:

@@ -80,6 +80,24 @@ def with_leaves(tree: Json, values: Array) -> Json:
     return {**tree, "split_conditions": stored}
 
 
+def numbering_document(document: Json, trees: Sequence[Json]) -> Json:
+    """A model with an output for each tree, which is the number of the node where a row lands."""
+    numbered = []
+    for tree in trees:
+        live = live_nodes(tree)
+        numbered.append(
+            with_leaves(tree, np.arange(len(tree["parents"] if live is None else live)))
+        )
+    learner = with_trees(document, numbered, range(len(trees)), n_rounds=1)["learner"]
+    shape = {"base_score": "0", "num_class": "0", "num_target": str(len(trees))}
+    learner |= {
+        "gradient_booster": {"name": "gbtree", "model": tree_section(learner)["model"]},
+        "learner_model_param": learner["learner_model_param"] | shape,
+        "objective": {"name": "reg:squarederror", "reg_loss_param": {"scale_pos_weight": "1"}},
+    }
+    return {**document, "learner": learner}
+
+
 def with_trees(
     document: Json, trees: Sequence[Json], outputs: Sequence[int], n_rounds: int
 ) -> Json:

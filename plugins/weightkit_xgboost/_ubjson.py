@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 _CODES = {"i": "b", "U": "B", "I": "h", "l": "i", "L": "q", "d": "f", "D": "d"}
-# XGBoost's own additions, for unsigned category values.
-_CODES |= {"u": "H", "m": "I", "M": "Q"}
 _NUMBERS = {ord(marker): struct.Struct(f">{code}") for marker, code in _CODES.items()}
 _DTYPES = {marker: np.dtype(number.format) for marker, number in _NUMBERS.items()}
 _MARKERS = {dtype: marker for marker, dtype in _DTYPES.items()}

@@ -1,0 +1,139 @@
+"""What a CatBoost model means, apart from its trees: loss function, inputs and saving."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import catboost
+import numpy as np
+from pandas.api.types import is_float_dtype, is_numeric_dtype
+from scipy.special import expit
+
+import weightkit as wk
+from weightkit_catboost._document import Array
+from weightkit_catboost._losses import LINKS, USUAL_LOSSES, Link, loss_name, read_settings
+
+_PREDICTION_TYPES = {"identity": "RawFormulaVal", "log": "Exponent"}
+
+
+class CatBoostAdapter(wk.Adapter):
+    """A member is one tree, and the raw prediction is CatBoost's ``RawFormulaVal``."""
+
+    kind: Literal["sum"] = "sum"
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self._settings = read_settings(model)
+        self._loss = loss_name(self._settings)
+        self._data_settings = self._settings.get("data_processing_options", {})
+        counts = model.get_tree_leaf_counts()
+        self._width = len(model.get_leaf_values()) // int(counts.sum())
+        self._leaf_counts: list[int] = counts.tolist()
+
+    @property
+    def n_members(self) -> int:
+        return len(self._leaf_counts)
+
+    @property
+    def intercept(self) -> float | Array:
+        bias = np.broadcast_to(self.model.get_scale_and_bias()[1], self._width).astype(float)
+        return float(bias[0]) if self._width == 1 else bias
+
+    @property
+    def link(self) -> Link:
+        return LINKS.get(self._loss, "identity")
+
+    def inverse_link(self, raw: Array) -> Array:
+        return np.asarray(expit(raw)) if self.link == "other" else super().inverse_link(raw)
+
+    @property
+    def classes(self) -> Array | None:
+        """None for several labels at once, or probabilities as labels: those are regressions."""
+        is_binary = self.link == "logit" and self._width == 1
+        if not is_binary and self.link not in ("softmax", "other"):
+            return None
+        classes = np.asarray(self.model.classes_)
+        return classes if len(classes) else None
+
+    @property
+    def task(self) -> Literal["regression", "classification", "quantile", "raw"]:
+        # With target_border the labels are numbers that CatBoost splits into classes itself.
+        scored = self._loss in LINKS and self._data_settings.get("target_border") is None
+        return super().task if scored else "raw"
+
+    @property
+    def quantiles(self) -> Array | None:
+        if self._loss not in ("Quantile", "MultiQuantile"):
+            return None
+        levels = self._settings["loss_function"].get("params", {}).get("alpha", "0.5")
+        return np.array(re.split(r"\s*,\s*", str(levels)), dtype=float)
+
+    @property
+    def fits_labels(self) -> bool:
+        favours_a_class = len(set(self._data_settings.get("class_weights") or ())) > 1
+        return super().fits_labels and self._loss in USUAL_LOSSES and not favours_a_class
+
+    @property
+    def feature_names(self) -> Sequence[str] | None:
+        names = list(self.model.feature_names_)
+        return None if all(name in ("", str(i)) for i, name in enumerate(names)) else names
+
+    def predict(self, model: Any, X: Any) -> Array:
+        wanted = _PREDICTION_TYPES.get(self.link, "Probability")
+        predicted = np.asarray(
+            model.predict(self._as_pool(X), prediction_type=wanted, thread_count=self._threads)
+            if wanted != "RawFormulaVal"
+            else catboost.CatBoost.predict(model, self._as_pool(X), thread_count=self._threads)
+        )
+        has_no_classes = self.link == "logit" and self._width == 1 and self.classes is None
+        return predicted[:, 1] if has_no_classes else predicted
+
+    def table_to_input(self, table: Any) -> Any:
+        table, categorical = table.copy(), set(self.model.get_cat_feature_indices())
+        for index, name in enumerate(table.columns):
+            if index in categorical:
+                table.isetitem(index, _as_category_text(table.iloc[:, index]))
+            elif not is_numeric_dtype(table.iloc[:, index]):
+                raise ValueError(f"Column {name!r} holds text, but the model takes numbers there.")
+        return table.set_axis(self.feature_names or range(table.shape[1]), axis=1)
+
+    def saved_size(self, model: Any) -> int:
+        return len(model._serialize_model())
+
+    def save(self, model: Any, path: Path, file_format: str) -> None:
+        if file_format not in ("cbm", "json"):
+            raise ValueError(f"CatBoost saves models as 'cbm' or 'json', not as {file_format!r}.")
+        model.save_model(str(path), format=file_format)
+
+    @property
+    def _threads(self) -> int:
+        return int(self.model.get_param("thread_count") or -1)
+
+    def _as_pool(self, X: Any) -> Any:
+        if not isinstance(X, catboost.Pool):
+            categorical = self.model.get_cat_feature_indices()
+            return catboost.Pool(X, cat_features=categorical, thread_count=self._threads)
+        if np.size(X.get_baseline()):
+            raise ValueError(
+                "A Pool with a baseline cannot be used for pruning. Pass the rows without it and "
+                "with y=None; the pruned model still accepts a baseline."
+            )
+        return X
+
+
+def _as_category_text(column: Any) -> Any:
+    """CatBoost hashes a category's text, in which a whole number has no decimal point."""
+    if column.isna().any():
+        raise ValueError(
+            f"Column {column.name!r} is categorical and has missing values, which CatBoost does "
+            "not take. Fill them as they were filled for training."
+        )
+    if not is_float_dtype(column):
+        return column
+    if (column % 1 != 0).any():
+        raise ValueError(
+            f"Column {column.name!r} is categorical but holds fractions, and the model does not "
+            "store how they were written. Prune it from Python."
+        )
+    return column.astype(np.int64)

@@ -1,0 +1,34 @@
+"""CatBoost's loss functions, by what they mean for pruning."""
+
+import json
+from typing import Any, Literal
+
+Link = Literal["identity", "logit", "softmax", "log", "other"]
+
+CLASSIFIER_LINKS: dict[str, Link] = {
+    **dict.fromkeys(["Logloss", "CrossEntropy", "Focal"], "logit"),
+    **dict.fromkeys(["MultiLogloss", "MultiCrossEntropy"], "logit"),
+    "MultiClass": "softmax",
+    "MultiClassOneVsAll": "other",
+}
+REGRESSOR_LINKS: dict[str, Link] = {
+    **dict.fromkeys(["RMSE", "MultiRMSE", "MAE", "MAPE", "Huber", "Lq", "LogCosh"], "identity"),
+    **dict.fromkeys(["Expectile", "Quantile", "MultiQuantile"], "identity"),
+    **dict.fromkeys(["Poisson", "Tweedie"], "log"),
+}
+# Any loss that is not here (ranking, survival, uncertainty, the user's own) cannot be scored.
+LINKS = CLASSIFIER_LINKS | REGRESSOR_LINKS
+USUAL_LOSSES = {
+    *("RMSE", "MultiRMSE", "Poisson", "MultiClass"),
+    *("Logloss", "CrossEntropy", "MultiLogloss", "MultiCrossEntropy"),
+}
+
+
+def read_settings(model: Any) -> dict[str, Any]:
+    """The settings that a model was trained with; none for one made by ``sum_models``."""
+    settings: dict[str, Any] = json.loads(model.get_metadata().get("params", "{}"))
+    return settings
+
+
+def loss_name(settings: dict[str, Any]) -> str:
+    return str(settings.get("loss_function", {}).get("type", ""))

@@ -1,0 +1,117 @@
+"""``BaggingRegressor`` and ``BaggingClassifier``, which can only average their members equally."""
+
+import copy
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.ensemble import VotingClassifier
+from sklearn.linear_model._base import LinearModel
+from sklearn.preprocessing import LabelEncoder, StandardScaler
+from sklearn.utils import Bunch
+from sklearn.utils.validation import validate_data
+
+from weightkit_sklearn._base import Array, SklearnAdapter, count_nodes, estimates_labels
+from weightkit_sklearn._forests import ForestAdapter, copy_average
+
+
+class TreeBagAdapter(ForestAdapter):
+    """A bag of decision trees: a forest in which each tree has its own columns."""
+
+    def _router(self, X: Any) -> tuple[Callable[[int], Array], int]:
+        checked = self.model.estimators_[0]._validate_X_predict
+        table, trees = _validate(self.model, X), self.model.estimators_
+        columns = self.model.estimators_features_
+        return lambda i: trees[i].tree_.apply(checked(table[:, columns[i]], True)), table.shape[0]
+
+    def _draws(self) -> Iterable[Array]:
+        return (rows for _, rows in self.model._get_estimators_indices())
+
+    def _assemble(self, kept: Array, members: list[Any]) -> Any:
+        return _bag_of(self.model, kept, members)
+
+
+class BagAdapter(SklearnAdapter):
+    """A bag of other estimators. Weights are carried by wrappers from scikit-learn itself."""
+
+    @property
+    def n_members(self) -> int:
+        return len(self.model.estimators_)
+
+    @property
+    def fits_labels(self) -> bool:
+        return estimates_labels(self.model.estimators_[0])
+
+    @property
+    def member_costs(self) -> Array:
+        return np.array([count_nodes(member) for member in self.model.estimators_])
+
+    def member_predictions(self, X: Any) -> Array:
+        table = _validate(self.model, X)
+        members = zip(self.model.estimators_, self.model.estimators_features_, strict=True)
+        return np.stack([self._ask(member, table[:, own]) for member, own in members], axis=1)
+
+    def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> Any:
+        members = [copy.deepcopy(self.model.estimators_[member]) for member in kept]
+        factors = np.asarray(weights) * len(kept)
+        if np.allclose(factors, 1, rtol=0, atol=1e-14) and not np.any(intercept):
+            return _bag_of(self.model, kept, members)
+        if self.classes is not None:
+            return self._weighted_vote(kept, members, weights)
+        pairs = zip(members, factors, strict=True)
+        return _bag_of(self.model, kept, [_scaled(*pair, intercept) for pair in pairs])
+
+    def _ask(self, member: Any, table: Any) -> Array:
+        if self.classes is None:
+            return np.asarray(member.predict(table), dtype=float)
+        if not hasattr(member, "predict_proba"):
+            return np.asarray(np.eye(len(self.classes))[member.predict(table)])
+        # A member's sample may have lacked some classes.
+        chances = np.zeros((table.shape[0], len(self.classes)))
+        chances[:, member.classes_] = member.predict_proba(table)
+        return chances
+
+    def _weighted_vote(self, kept: Array, members: list[Any], weights: Array) -> Any:
+        """A bag of one soft vote. Each voter is a bag of one, which knows its columns."""
+        codes = np.arange(self.model.n_classes_)
+        voters = Bunch()
+        for index, member in zip(kept, members, strict=True):
+            voter = voters[f"member_{index}"] = _bag_of(self.model, np.array([index]), [member])
+            voter.classes_, voter.n_jobs = codes, None
+            vars(voter).pop("feature_names_in_", None)  # the outer bag passes on a bare array
+        vote = VotingClassifier(
+            list(voters.items()), voting="soft", weights=list(map(float, weights))
+        )
+        vote.estimators_, vote.named_estimators_ = list(voters.values()), voters
+        vote.classes_, vote.le_ = codes, LabelEncoder().fit(codes)
+        bag = _bag_of(self.model, kept[:1], [vote])
+        bag.estimators_features_ = [np.arange(self.model.n_features_in_)]
+        return bag
+
+
+def _validate(model: Any, X: Any) -> Any:
+    table = validate_data(
+        model, X, accept_sparse=["csr", "csc"], dtype=None, ensure_all_finite=False, reset=False
+    )
+    return table.tocsr() if sparse.issparse(table) else table
+
+
+def _bag_of(model: Any, kept: Array, members: list[Any]) -> Any:
+    columns = [model.estimators_features_[member].copy() for member in kept]
+    # After a warm start the model has the seeds of its latest members only.
+    seeds = model._seeds[kept] if len(model._seeds) == len(model.estimators_) else model._seeds[:0]
+    return copy_average(model, members, estimators_features_=columns, _seeds=seeds)
+
+
+def _scaled(member: Any, factor: float, shift: float | Array) -> Any:
+    """A fitted regressor that predicts ``factor * member + shift``. It takes over ``member``."""
+    if isinstance(member, LinearModel):
+        member.coef_, member.intercept_ = factor * member.coef_, factor * member.intercept_ + shift
+        return member
+    scaler = StandardScaler()
+    scaler.scale_, scaler.mean_ = np.array([factor]), np.atleast_1d(shift).astype(float)
+    wrapper = TransformedTargetRegressor(member, transformer=scaler)
+    wrapper.regressor_, wrapper.transformer_, wrapper._training_dim = member, scaler, 1
+    return wrapper
