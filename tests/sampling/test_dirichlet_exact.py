@@ -19,9 +19,8 @@ def dirichlet_rule(n_members, rho):
         return np.column_stack([u, 1 - u]), u_weight
     v, v_weight = beta_rule(rho, rho)
     u, v = (grid.ravel() for grid in np.meshgrid(u, v, indexing="ij"))
-    return np.column_stack([u, (1 - u) * v, (1 - u) * (1 - v)]), np.outer(
-        u_weight, v_weight
-    ).ravel()
+    points = np.column_stack([u, (1 - u) * v, (1 - u) * (1 - v)])
+    return points, np.outer(u_weight, v_weight).ravel()
 
 
 @pytest.mark.parametrize("n_members", [2, 3])

@@ -58,6 +58,5 @@ def test_jumps_cross_a_valley_between_sizes():
     weighter = wk.ADSS(theta=0.5, size_prior="binomial", rho1=np.inf, rho2=0, random_state=0)
     fitted = weighter.fit(np.column_stack([a, a, b, b]), (a + b) / 2 + noise / 10)
     # Four pairs and the full set fit equally well, and no three members come close.
-    assert fitted.posterior_.size_distribution().to_dict() == pytest.approx(
-        {2: 0.8, 4: 0.2}, abs=0.05
-    )
+    sizes = fitted.posterior_.size_distribution().to_dict()
+    assert sizes == pytest.approx({2: 0.8, 4: 0.2}, abs=0.05)
