@@ -74,13 +74,7 @@ class TreeAdapter(Adapter):
         return np.bincount(members, sizes, self.n_members).astype(int)
 
     def member_predictions(self, X: Any) -> Array:
-        leaves = self.leaf_indices(X).T
-        predictions = np.zeros((self.n_members, leaves.shape[1], self.n_outputs))
-        for tree, landed in zip(self.trees, leaves, strict=True):
-            outputs = tree.output if tree.values.ndim == 1 else slice(None)
-            predictions[tree.member, :, outputs] += tree.values[landed]
-        by_row = predictions.transpose(1, 0, 2)
-        return by_row[:, :, 0] if self.n_outputs == 1 else by_row
+        return predictions_at(self, self.leaf_indices(X).T)
 
     def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> Any:
         weight_of = dict(zip(np.asarray(kept).tolist(), weights, strict=True))
@@ -88,3 +82,13 @@ class TreeAdapter(Adapter):
             tree.values * weight_of[tree.member] for tree in self.trees if tree.member in weight_of
         ]
         return self.rebuild_leaves(np.asarray(kept), values, intercept)
+
+
+def predictions_at(adapter: TreeAdapter, leaves: Array) -> Array:
+    """Member predictions from leaves of shape ``(n_trees, n_samples)``."""
+    predictions = np.zeros((adapter.n_members, leaves.shape[1], adapter.n_outputs))
+    for tree, landed in zip(adapter.trees, leaves, strict=True):
+        outputs = tree.output if tree.values.ndim == 1 else slice(None)
+        predictions[tree.member, :, outputs] += tree.values.take(landed, axis=0)
+    by_row = predictions.transpose(1, 0, 2)
+    return by_row[:, :, 0] if adapter.n_outputs == 1 else by_row

@@ -82,7 +82,7 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
     def _fit_problem(self, problem: Problem) -> Self:
         self._store(self.solve(problem), problem.member_names)
         self.gram_ = problem.gram
-        self._output_shape = problem.rows.target.shape[1:]
+        self._output_shape = problem._output_shape
         if not self.simplex:
             self.intercept_ = problem.best_intercept(self.weights_)
             self._scatter = problem.normal_equations()[0]

@@ -1,10 +1,13 @@
 """Forward selection with non-negative weights."""
 
+import numpy as np
+
 from weightkit._checks import check_count
 from weightkit._types import Array
 from weightkit.weighters.base import Weighter
 from weightkit.weighters.problem import Problem
 from weightkit.weighters.solvers import ForwardPath
+from weightkit.weighters.subsets import Budget
 
 
 class ForwardSelection(Weighter):
@@ -32,5 +35,13 @@ class ForwardSelection(Weighter):
 
     def solve(self, problem: Problem) -> Array:
         cap = problem.n_members if self.max_members is None else self.max_members
-        scatter, cross, _ = problem.normal_equations()
-        return ForwardPath(scatter, cross).weights_within(check_count("max_members", cap))
+        scatter, self._cross, _ = problem.normal_equations()
+        return ForwardPath(scatter, self._cross).weights_within(check_count("max_members", cap))
+
+    def _select(self, budget: Budget) -> Array:
+        if budget.allows(np.flatnonzero(self.weights_)):
+            return self.weights_.copy()
+        # Stopping the search early beats imitating where it ended.
+        path = ForwardPath(self._scatter, self._cross, budget.costs)
+        cap = min(budget.max_members, self.max_members or budget.max_members)
+        return path.weights_within(cap, budget.max_cost)

@@ -1,6 +1,6 @@
 """The streamed reduction of any number of rows to a members-by-members matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,23 +26,24 @@ class Moments:
         """Reduce one block. ``weight`` is per row, or per row and output."""
         n_rows, n_members = predictions.shape[:2]
         predictions = predictions.reshape(n_rows, n_members, -1)
-        n_outputs = predictions.shape[2]
-        target = target.reshape(n_rows, n_outputs).T
-        columns = np.empty((n_outputs, n_rows, n_members + 1))
-        np.subtract(
-            predictions.transpose(2, 0, 1), target[:, :, None], out=columns[:, :, :-1], dtype=float
-        )
-        columns[:, :, -1] = target
-        cell_weight = np.ones((n_outputs, n_rows))
+        target = target.reshape(n_rows, -1)
+        n_outputs = target.shape[1]
+        # Keep the input's memory order where we can: transposing costs as much as the product.
+        by_row = n_outputs == 1 and predictions.strides[0] > predictions.strides[1]
+        stacked = np.empty((n_members + 1, target.size), order="F" if by_row else "C")
+        columns = stacked.reshape(n_members + 1, n_rows, n_outputs)
+        np.subtract(predictions.transpose(1, 0, 2), target, out=columns[:-1], dtype=float)
+        columns[-1] = target
+        cell_weight = np.ones(target.shape)
         if weight is not None:
-            cell_weight *= weight.reshape(n_rows, -1).T
-        total = cell_weight.sum(axis=1)
-        mean = (cell_weight[:, None, :] @ columns)[:, 0] / np.where(total > 0, total, 1)[:, None]
+            cell_weight *= weight.reshape(n_rows, -1)
+        total = cell_weight.sum(axis=0)
+        share = cell_weight / np.where(total > 0, total, 1)
+        mean = stacked @ share if n_outputs == 1 else np.einsum("knc,nc->kc", columns, share)
         columns -= mean[:, None, :]
         if weight is not None:
-            columns *= np.sqrt(cell_weight)[:, :, None]
-        stacked = columns.reshape(-1, n_members + 1)
-        return cls(n_rows, total, float((cell_weight**2).sum()), mean, stacked.T @ stacked)
+            columns *= np.sqrt(cell_weight)
+        return cls(n_rows, total, float((cell_weight**2).sum()), mean.T, stacked @ stacked.T)
 
     def __add__(self, other: "Moments") -> "Moments":
         # Chan, Golub and LeVeque's pairwise update.
@@ -60,3 +61,32 @@ class Moments:
             self.mean + gap * share[:, None],
             scatter,
         )
+
+    def toward(self, weights: Array, intercept: float | Array) -> "Moments":
+        """The moments with ``P @ weights + intercept`` in place of the target."""
+        # The new target less the old is a combination of the columns; each column moves by it.
+        combination = np.append(weights, weights.sum() - 1)
+        sign = np.append(-np.ones(len(weights)), 1)
+        overlap = self.scatter @ combination
+        half = np.outer(overlap + sign * (combination @ overlap) / 2, sign)
+        mean = self.mean + np.outer(self.mean @ combination + intercept, sign)
+        return replace(self, mean=mean, scatter=self.scatter + half + half.T)
+
+    def rescaled(self, scale: Array, bias: Array) -> "Moments":
+        """The moments with each member times ``scale``, shifted to the mean error ``bias``."""
+        # scale * (error + y) - y = scale * error + (scale - 1) * y
+        own, borrowed = np.append(scale, 1), np.append(scale - 1, 0)
+        scatter = self.scatter * own + np.outer(self.scatter[:, -1], borrowed)
+        scatter = scatter * own[:, None] + np.outer(borrowed, scatter[-1])
+        mean = self.mean.copy()
+        mean[:, :-1] = bias[:, None]
+        return replace(self, mean=mean, scatter=scatter)
+
+    @property
+    def member_means(self) -> Array:
+        """Shape ``(n_outputs, n_members)``."""
+        return np.asarray(self.mean[:, :-1] + self.mean[:, -1:])
+
+    def intercept_for(self, weights: Array) -> Array:
+        """Per output, the intercept that leaves ``weights`` with no mean error."""
+        return np.asarray(self.mean[:, -1] * (1 - weights.sum()) - self.mean[:, :-1] @ weights)

@@ -1,6 +1,6 @@
 """What a weighter is asked to solve."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -36,7 +36,9 @@ class Problem:
         otherwise a uniform sample, which shows as ``len(rows.target) < n_rows``.
     """
 
-    def __init__(self, moments: Moments, rows: Rows, member_names: Sequence[Hashable]) -> None:
+    def __init__(
+        self, moments: Moments, rows: Rows | Callable[[], Rows], member_names: Sequence[Hashable]
+    ) -> None:
         total = float(moments.weight.sum())
         if total <= 0:
             raise ValueError("sample_weight is zero for every row.")
@@ -44,12 +46,22 @@ class Problem:
             raise ValueError("The predictions are too large to square; rescale them.")
         self._moments = moments
         self._weight_scale = max(1.0, total / moments.squared_weight)
-        self.rows = rows
+        self._rows = rows
         self.member_names = list(member_names)
         self.n_members = len(self.member_names)
         self.n_outputs = len(moments.weight)
         self.n_rows = moments.n_rows
         self.n_observations = total * self._weight_scale
+
+    @cached_property
+    def rows(self) -> Rows:
+        return self._rows() if callable(self._rows) else self._rows
+
+    @property
+    def _output_shape(self) -> tuple[int, ...]:
+        if self.n_outputs > 1:
+            return (self.n_outputs,)
+        return () if callable(self._rows) else self._rows.target.shape[1:]
 
     @cached_property
     def gram(self) -> Array:
@@ -72,6 +84,5 @@ class Problem:
 
     def best_intercept(self, weights: Array) -> float | Array:
         """The intercept that leaves ``weights`` with no mean error; one per output."""
-        mean = self._moments.mean
-        intercept: Array = mean[:, -1] * (1 - weights.sum()) - mean[:, :-1] @ weights
-        return float(intercept[0]) if self.rows.target.ndim == 1 else intercept
+        intercept = self._moments.intercept_for(weights)
+        return intercept if self._output_shape else float(intercept[0])

@@ -1,0 +1,45 @@
+"""Scoring candidates on one set of rows without building them."""
+
+from typing import Any
+
+import numpy as np
+
+from weightkit._types import Array
+from weightkit.pruning.candidate import Candidate
+from weightkit.pruning.inputs import Batch
+from weightkit.pruning.members import MemberTable
+from weightkit.pruning.metrics import Metric
+
+
+class Judge:
+    """Rows, what the members say on them, and a metric."""
+
+    def __init__(self, batch: Batch, table: MemberTable, metric: Any) -> None:
+        self.batch, self._table, self._adapter = batch, table, table.adapter
+        own = self.predict(Candidate.whole(self._adapter))
+        self.metric = Metric(metric, self._adapter, batch, own)
+        self.original_loss = self.metric(own)
+        self._own = own
+
+    def predict(self, candidate: Candidate) -> Array:
+        """On the scale that is scored: a model that we cannot score keeps its raw one."""
+        table = self._table
+        return table.raw(candidate) if self._adapter.task == "raw" else table.predict(candidate)
+
+    def loss(self, candidate: Candidate) -> float:
+        return self.metric(self.predict(candidate))
+
+    def loss_of_model(self, model: Any, candidate: Candidate) -> float:
+        """By the library's own predictions, whose rounding may break a tie the other way."""
+        if self._adapter.task == "raw":
+            return self.loss(candidate)
+        predictions = np.asarray(self._adapter.predict(model, self.batch.X), dtype=float)
+        return self.metric(predictions.reshape(self._own.shape))
+
+    def limit(self, tolerance: float) -> float:
+        """The greatest loss within ``tolerance`` of the original's."""
+        if not self.metric.against_labels and self.original_loss == 0:
+            # The original matches itself exactly, so the yardstick is how much its output varies.
+            constant = np.broadcast_to(self._own.mean(axis=0), self._own.shape)
+            return tolerance * self.metric(constant)
+        return self.original_loss + tolerance * abs(self.original_loss)

@@ -1,0 +1,88 @@
+"""Leaf-aware selection: rounds are chosen for their splits, since their leaves will be refitted."""
+
+import numpy as np
+
+from weightkit._types import Array
+from weightkit.adapters.trees import TreeAdapter
+from weightkit.pruning import kernels
+from weightkit.pruning.newton import LeafProblem, Nodes
+from weightkit.weighters.subsets import Budget
+
+# Gains only fall as the fit improves, so a step need rescore only the members that last looked best.
+_RESCORED = 64
+_FULL_SCANS = (0, 5)
+_JOINT_STEPS = 3
+
+
+class LeafPath:
+    """An order of members, extended as far as it is asked for.
+
+    Each step takes the member whose leaves, refitted, would cut the loss most for their cost.
+    """
+
+    def __init__(
+        self, adapter: TreeAdapter, problem: LeafProblem, start: Array, ridge: float, caps: Budget
+    ) -> None:
+        self._trees, self._problem, self._ridge = adapter.trees, problem, ridge
+        self._costs, self._room = caps.costs_of(adapter.n_members), caps.max_cost
+        self._member_of_tree = np.array([tree.member for tree in self._trees])
+        self._slots = np.array(
+            [
+                (index, tree.output + column, 0)
+                for index, tree in enumerate(self._trees)
+                for column in range(tree.values[0].size)
+            ]
+        )
+        self._member_of_slot = self._member_of_tree[self._slots[:, 0]]
+        self._most_nodes = max(len(tree.values) for tree in self._trees)
+        self._gains = np.zeros(adapter.n_members)
+        self._order: list[int] = []
+        self._taken_trees: list[int] = []
+        self._change, self._raw = np.zeros(0), start
+        self._next_joint = 5
+
+    def first(self, count: int) -> Array:
+        """The first ``count`` members of the path, in the model's order."""
+        while len(self._order) < count and (member := self._best_member()) is not None:
+            self._take(member)
+        return np.sort(self._order[:count])
+
+    def _best_member(self) -> int | None:
+        open_ = self._costs <= self._room
+        open_[self._order] = False
+        members = np.flatnonzero(open_)
+        if not len(members):
+            return None
+        if len(self._order) not in _FULL_SCANS:
+            count = max(_RESCORED, len(open_) // 8)
+            members = members[np.argsort(-self._gains[members], kind="stable")[:count]]
+        problem, scored = self._problem, np.isin(self._member_of_slot, members)
+        mean = problem.loss.mean(self._raw)
+        gains = kernels.leaf_gains(
+            problem.leaves,
+            self._slots[scored],
+            self._most_nodes,
+            (mean - problem.goal) * problem.weight,
+            problem.loss.curvature(mean) * problem.weight,
+            self._ridge,
+        )
+        totals = np.bincount(self._member_of_slot[scored], gains, len(open_))
+        self._gains[members] = totals[members] / self._costs[members]
+        return int(members[np.argmax(self._gains[members])])
+
+    def _take(self, member: int) -> None:
+        self._order.append(member)
+        self._room -= self._costs[member]
+        trees = np.flatnonzero(self._member_of_tree == member).tolist()
+        self._taken_trees += trees
+        nodes = Nodes(self._trees, trees)
+        change, self._raw = self._problem.descend(
+            nodes, np.zeros(nodes.size), self._raw, self._ridge, 1
+        )
+        self._change = np.concatenate([self._change, change])
+        if len(self._order) == self._next_joint:
+            self._next_joint += max(5, len(self._order) // 5)
+            nodes = Nodes(self._trees, self._taken_trees)
+            self._change, self._raw = self._problem.descend(
+                nodes, self._change, self._raw, self._ridge, _JOINT_STEPS
+            )

@@ -1,0 +1,181 @@
+"""Scoring predictions as a loss, where lower is better."""
+
+import inspect
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.metrics import get_scorer, get_scorer_names
+
+from weightkit._types import Array
+from weightkit.adapters.base import Adapter
+from weightkit.pruning.inputs import Batch
+
+_LEAST_PROBABILITY = 1e-15
+
+
+class Metric:
+    """A metric bound to one set of rows. Calling it on predictions gives the loss.
+
+    ``own`` is the original model's prediction, which stands in for labels where there are none.
+    A score, for which higher is better, is negated; :meth:`shown` undoes that.
+    """
+
+    def __init__(self, metric: Any, adapter: Adapter, batch: Batch, own: Array) -> None:
+        self._metric, self._adapter, self._batch, self._own = metric, adapter, batch, own
+        self.against_labels = batch.y is not None
+        self._one_label = adapter.classes is not None and (batch.y is None or batch.y.ndim == 1)
+        if metric is None:
+            self.name = self._default_name()
+        elif isinstance(metric, str):
+            self.name = metric.removeprefix("neg_")
+        else:
+            self.name = getattr(metric, "__name__", repr(metric))
+
+    def __call__(self, predictions: Array) -> float:
+        if self._metric is None:
+            mean = float(np.average(self.row_losses(predictions), weights=self._batch.weight))
+            return mean**0.5 if self.name == "RMSE" else mean
+        value = self._evaluate(predictions)
+        if not np.isfinite(value):
+            raise ValueError(f"The metric {self.name} gave {value} on these rows.")
+        return -value if self._negated else value
+
+    @property
+    def higher_is_better(self) -> bool:
+        """Of the figure as it is shown."""
+        return self._negated and not str(self._metric).startswith("neg_")
+
+    def shown(self, loss: float) -> float:
+        return -loss if self.higher_is_better else loss
+
+    def row_losses(self, predictions: Array) -> Array:
+        """Each row's share of the default metric (of its square, for RMSE)."""
+        predictions = predictions.reshape(len(predictions), -1)
+        truth, name = self._truth, self._default_name()
+        if name == "log loss":
+            chance = np.clip(predictions, _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
+            if self._one_label:
+                return np.asarray(-(truth * np.log(chance)).sum(axis=1))
+            return np.asarray(-np.log(np.where(truth, chance, 1 - chance)).mean(axis=1))
+        error = truth - predictions
+        if name == "pinball loss":
+            levels = np.asarray(self._adapter.quantiles)
+            return np.asarray(np.maximum(levels * error, (levels - 1) * error).mean(axis=1))
+        if name == "Brier score" and self._one_label and truth.shape[1] > 2:
+            return np.asarray((error**2).sum(axis=1))
+        return np.asarray((error**2).mean(axis=1))
+
+    def _default_name(self) -> str:
+        adapter = self._adapter
+        if not self.against_labels or adapter.task == "regression":
+            return "RMSE"
+        if adapter.task == "quantile":
+            return "pinball loss"
+        return "log loss" if adapter.kind == "sum" else "Brier score"
+
+    @cached_property
+    def _truth(self) -> Array:
+        """The perfect prediction, shape ``(n_rows, n_columns)``."""
+        y, width = self._batch.y, self._own[0].size
+        if y is None:
+            return self._own.reshape(-1, width)
+        if self._one_label:
+            return np.asarray(np.eye(width)[y])
+        truth = y.reshape(len(y), -1)
+        if truth.shape[1] != width and not (self._adapter.task == "quantile" and y.ndim == 1):
+            raise ValueError(f"y has {truth.shape[1]} columns, but the model has {width} outputs.")
+        return np.broadcast_to(truth, (len(y), width))
+
+    @cached_property
+    def _labels(self) -> Array:
+        y, classes = self._batch.y, self._adapter.classes
+        if classes is None or not self._one_label:
+            return self._own if y is None else y
+        return np.asarray(classes[self._own.argmax(axis=1) if y is None else y])
+
+    @cached_property
+    def _negated(self) -> bool:
+        if self._metric is None:
+            return False
+        if _is_scorer(self._metric):
+            return True
+        # A bare function does not say which way it points, so see what it makes of perfection.
+        perfect = self._truth.reshape(self._own.shape)
+        if self._one_label:
+            wrong = np.roll(perfect, 1, axis=1)
+        else:
+            wrong = perfect[::-1] + np.abs(perfect).max() + 1
+        return self._evaluate(perfect) > self._evaluate(wrong)
+
+    def _evaluate(self, predictions: Array) -> float:
+        weight = self._batch.weight
+        weighted = {} if weight is None else {"sample_weight": weight}
+        classes = self._adapter.classes
+        if _is_scorer(self._metric):
+            stand_in = _Regressor(predictions)
+            if classes is not None:
+                stand_in = _Classifier(predictions, classes, self._one_label)
+            scorer = get_scorer(self._metric)
+            return float(scorer(stand_in, self._batch.X, self._labels, **weighted))
+        if weighted and not _takes(self._metric, "sample_weight"):
+            raise ValueError(f"The rows have weights, but {self.name} takes no sample_weight.")
+        if classes is None:
+            return float(self._metric(self._labels, predictions, **weighted))
+        try:
+            return float(self._metric(self._labels, predictions, **weighted))
+        except (ValueError, TypeError):  # it does not take a table of probabilities
+            wants_chance = len(classes) == 2 and _takes(self._metric, "y_score")
+            decided = _Classifier(predictions, classes, self._one_label).predict(None)
+            reduced = predictions[:, 1] if wants_chance else decided
+            return float(self._metric(self._labels, reduced, **weighted))
+
+
+def check_metric(metric: Any) -> None:
+    if metric is not None and not callable(metric) and metric not in get_scorer_names():
+        raise ValueError(
+            f"metric must be a function or one of scikit-learn's scorer names, such as 'accuracy' "
+            f"or 'neg_mean_absolute_error' (see sklearn.metrics.get_scorer_names); got {metric!r}."
+        )
+
+
+def _takes(function: Callable[..., Any], name: str) -> bool:
+    parameters = inspect.signature(function).parameters
+    open_ended = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
+    return name in parameters or (open_ended and name == "sample_weight")
+
+
+def _is_scorer(metric: Any) -> bool:
+    """A scorer takes ``(estimator, X, y)``; a metric takes ``(y_true, y_pred)``."""
+    if isinstance(metric, str):
+        return True
+    try:
+        inspect.signature(metric).bind(None, None)
+    except TypeError:
+        return True
+    return hasattr(metric, "get_metadata_routing")
+
+
+class _Regressor(RegressorMixin, BaseEstimator):
+    """Hands a scorer predictions that are already made."""
+
+    def __init__(self, predictions: Array) -> None:
+        self.predictions = predictions
+
+    def predict(self, X: Any) -> Array:
+        return self.predictions
+
+
+class _Classifier(ClassifierMixin, _Regressor):
+    def __init__(self, predictions: Array, classes_: Array, one_label: bool) -> None:
+        self.predictions, self.classes_, self.one_label = predictions, classes_, one_label
+
+    def predict(self, X: Any) -> Array:
+        if self.one_label:
+            return np.asarray(self.classes_[self.predictions.argmax(axis=1)])
+        return np.asarray(self.predictions > 0.5, dtype=int)
+
+    def predict_proba(self, X: Any) -> Array:
+        return self.predictions

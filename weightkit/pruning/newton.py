@@ -1,0 +1,112 @@
+"""Joint refitting of leaves by preconditioned conjugate gradients.
+
+The penalty is a ridge on the step that each node takes from its parent, so a leaf with few rows
+follows its ancestors. One tree alone can then be solved exactly in linear time, which is the
+preconditioner. Nothing of size rows by leaves is ever formed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from weightkit._types import Array
+from weightkit.adapters.trees import Tree
+from weightkit.errors import AdapterError
+from weightkit.pruning import kernels
+from weightkit.pruning.losses import SquaredLoss
+
+# The curvature only preconditions, so it need not be fresh at every step.
+_STEPS_PER_CURVATURE = 3
+
+
+class Nodes:
+    """The nodes of some trees as one flat vector, with a copy for each output of a tree."""
+
+    def __init__(self, trees: Sequence[Tree], indices: Sequence[int] | Array) -> None:
+        self._trees = [trees[index] for index in indices]
+        slots, parents, start = [], [], 0
+        for index, tree in zip(indices, self._trees, strict=True):
+            for column in range(tree.values[0].size):
+                slots.append((index, tree.output + column, start))
+                parents.append(tree.parents)
+                start += len(tree.values)
+        self.slots = np.array(slots, dtype=np.int64)
+        sizes = np.diff(self.slots[:, 2], append=start)
+        local = np.concatenate(parents).astype(np.int64)
+        if len(local) != start or (local >= np.repeat(sizes, sizes)).any():
+            raise AdapterError("A tree's parents do not match its values.")
+        self.parents = np.where(local < 0, -1, local + np.repeat(self.slots[:, 2], sizes))
+        self.order = kernels.children_first(self.parents)
+        self.size = start
+
+    def at_rows(self, leaves: Array, values: Array, n_outputs: int) -> Array:
+        raw = np.zeros((n_outputs, leaves.shape[1]))
+        kernels.add_leaf_values(leaves, self.slots, values, raw)
+        return raw
+
+    def by_leaf(self, leaves: Array, terms: Array) -> Array:
+        sums = np.zeros(self.size)
+        kernels.sum_by_leaf(leaves, self.slots, np.ascontiguousarray(terms), sums)
+        return sums
+
+    def split(self, values: Array) -> list[Array]:
+        """One array for each tree, in the shape of its own values."""
+        ends = np.cumsum([tree.values.size for tree in self._trees])
+        parts = zip(self._trees, np.split(values, ends[:-1]), strict=True)
+        return [part.reshape(tree.values.shape[::-1]).T for tree, part in parts]
+
+
+@dataclass(frozen=True)
+class LeafProblem:
+    """Rows, by their leaves, and what the model should say on them."""
+
+    leaves: Array  # (n_trees, n_rows)
+    goal: Array  # (n_outputs, n_rows)
+    weight: Array  # (n_rows,)
+    loss: SquaredLoss
+
+    def descend(
+        self, nodes: Nodes, change: Array, raw: Array, ridge: float, steps: int
+    ) -> tuple[Array, Array]:
+        """Improve ``change``, the nodes' corrections, which ``raw`` includes. Returns both anew."""
+        loss, parents = self.loss, nodes.parents
+        pull = ridge * kernels.path_penalty_gradient(parents, change)
+        direction, last_gradient, last_norm = np.zeros(nodes.size), np.zeros(nodes.size), np.inf
+        for step in range(steps):
+            mean = loss.mean(raw)
+            if step == 0 or (not loss.quadratic and step % _STEPS_PER_CURVATURE == 0):
+                curvature = nodes.by_leaf(self.leaves, loss.curvature(mean) * self.weight)
+            gradient = nodes.by_leaf(self.leaves, (mean - self.goal) * self.weight) + pull
+            scaled = kernels.solve_trees(parents, nodes.order, curvature, ridge, gradient)
+            if not (norm := float(scaled @ gradient)) > 0:
+                break
+            # Polak and Ribiere's rule, which for squared loss is plain conjugate gradients.
+            direction = max((norm - scaled @ last_gradient) / last_norm, 0) * direction - scaled
+            if direction @ gradient >= 0:
+                direction = -scaled
+            last_gradient, last_norm = gradient, norm
+            shift = nodes.at_rows(self.leaves, direction, len(raw))
+            extra_pull = ridge * kernels.path_penalty_gradient(parents, direction)
+            penalty = (float(direction @ pull), float(direction @ extra_pull))
+            length = self._step_length(raw, mean, shift, float(direction @ gradient), penalty)
+            change, raw = change + length * direction, raw + length * shift
+            pull += length * extra_pull
+        return change, raw
+
+    def _step_length(
+        self, raw: Array, mean: Array, shift: Array, slope: float, penalty: tuple[float, float]
+    ) -> float:
+        """Newton's step along a line, halved until it does lower the penalised loss."""
+        loss, (linear, quadratic) = self.loss, penalty
+        length = -slope / float(loss.curvature_along(mean, shift) @ self.weight + quadratic)
+        # The curvature of these losses changes by at most e^|move|, so a short move is safe.
+        if loss.quadratic or length * np.abs(shift).max() < 0.25:
+            return length
+        before = loss.value(raw, self.goal) @ self.weight
+        for _ in range(40):
+            after = loss.value(raw + length * shift, self.goal) @ self.weight
+            if after + length * (linear + length * quadratic / 2) <= before + 0.1 * length * slope:
+                return length
+            length /= 2
+        return 0.0

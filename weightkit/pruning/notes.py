@@ -1,0 +1,53 @@
+"""The sentences under a summary: what was chosen, and how far to trust the figure."""
+
+import warnings
+from collections.abc import Iterator
+
+from weightkit.pruning.candidate import Candidate
+from weightkit.pruning.pruner import Method, Pruner
+
+
+def selection_name(candidate: Candidate) -> str:
+    return "leaf-aware selection" if candidate.leaf_aware else type(candidate.weighter).__name__
+
+
+def describe_choice(
+    pruner: Pruner, method: Method, candidate: Candidate, *, validated: bool
+) -> Iterator[str]:
+    target = "the labels" if candidate.target == "labels" else "the model's own output"
+    refitted = candidate.leaves is not None
+    leaves = f"leaves refitted with ridge {candidate.ridge:g}" if refitted else "no refit"
+    yield f"Method: {selection_name(candidate)}, fitted to {target}; {leaves}."
+    if pruner.has_choices(method):
+        basis = "on the validation rows" if validated else "by rule, from the fitting rows alone"
+        yield f"The target and the refit, where left to 'auto', were chosen {basis}."
+    data = pruner.data
+    if refitted and len(data.sample) < data.n_rows:
+        yield (
+            f"Weights come from all {data.n_rows:,} rows; choosing and refitting leaves used a "
+            f"sample of {len(data.sample):,} (max_rows)."
+        )
+    elif len(data.sample) < data.n_rows and pruner.ran_trial:
+        yield (
+            f"Weights come from all {data.n_rows:,} rows; the target was chosen on a sample of "
+            "them (max_rows)."
+        )
+    if refitted and candidate.target == "model" and (extra := pruner.refitter.n_synthetic):
+        yield f"The refit also used {extra:,} synthetic rows, labelled by the original model."
+
+
+def describe_evidence(*, validated: bool, optimistic: bool) -> Iterator[str]:
+    if not validated:
+        yield (
+            "A loss on the fitting rows is no evidence of accuracy; "
+            "give validation rows to measure that."
+        )
+    elif optimistic:
+        yield "The validation rows also steered the choice, so their figure is optimistic."
+
+
+def missed_tolerance() -> str:
+    """Warns too, since a script that prints no summary must not take the model as good enough."""
+    text = "No model within max_members and max_nodes meets the tolerance; this is the largest."
+    warnings.warn(text, stacklevel=3)
+    return text

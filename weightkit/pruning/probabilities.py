@@ -1,0 +1,43 @@
+"""Refitting the leaves of an averaged classifier, which must stay probability vectors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from weightkit._types import Array
+from weightkit.adapters.trees import Tree
+from weightkit.pruning import kernels
+from weightkit.pruning.newton import LeafProblem
+
+_STEPS = 12
+
+
+def refit_probabilities(
+    trees: Sequence[Tree], indices: Array, shares: Array, problem: LeafProblem, ridge: float
+) -> list[Array]:
+    """New weighted values for ``trees[indices]``, by accelerated projected gradients.
+
+    Every leaf stays on the simplex, so their mixture is a probability vector for any row.
+    """
+    sizes = np.array([len(trees[index].values) for index in indices])
+    values = np.concatenate([trees[index].values for index in indices]).astype(float)
+    landed = problem.leaves[indices].T + (np.cumsum(sizes) - sizes)
+    # Only leaves that some row reaches can move.
+    reached = np.bincount(landed.ravel(), minlength=len(values)) > 0
+    nodes = np.ascontiguousarray((np.cumsum(reached) - 1)[landed])
+    mass = np.bincount(nodes.ravel(), np.repeat(problem.weight, len(indices)))
+    # A penalty on each step of a path leaves a leaf about this much freer than one on the leaf.
+    ridge /= max(np.log2(sizes.mean()), 1)
+    step = 1 / (mass + ridge)[:, None]
+    goal = np.ascontiguousarray(problem.goal.T)
+    original = current = ahead = values[reached]
+    for count in range(_STEPS):
+        moved = kernels.pull_on_leaves(nodes, shares, ahead, goal, problem.weight)
+        moved -= ridge * (ahead - original)
+        moved *= step
+        moved += ahead
+        kernels.project_rows(moved)
+        current, ahead = moved, moved + count / (count + 3) * (moved - current)
+    values[reached] = current
+    parts = np.split(values, np.cumsum(sizes)[:-1])
+    return [part * share for part, share in zip(parts, shares, strict=True)]

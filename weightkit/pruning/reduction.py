@@ -1,0 +1,110 @@
+"""One pass over the rows, on any joblib backend."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from threadpoolctl import threadpool_limits
+
+from weightkit._checks import check_finite
+from weightkit._rows import row_blocks
+from weightkit._types import Array
+from weightkit.adapters.base import Adapter
+from weightkit.pruning.inputs import Batch
+from weightkit.pruning.losses import loss_for
+from weightkit.pruning.members import MemberTable
+from weightkit.weighters.moments import Moments
+from weightkit.weighters.problem import Rows
+
+
+def least_squares_rows(adapter: Adapter, predictions: Array, batch: Batch, *, labels: bool) -> Rows:
+    """The rows as a weighted least-squares problem on the raw scale.
+
+    Under a link, this is the loss's quadratic expansion at the model's own output: the weights
+    are its curvature, and labels become the target one Newton step away.
+    """
+    loss, n_rows = loss_for(adapter), len(predictions)
+    shape = predictions.shape[:1] + predictions.shape[2:]
+    goal = batch.goal(adapter, int(np.prod(shape[1:]))).T.reshape(shape) if labels else None
+    if loss.quadratic and goal is not None:
+        return Rows(predictions, goal, batch.weight)
+    own = np.einsum("nk...,k->n...", predictions, adapter.weights) + adapter.intercept
+    if loss.quadratic:
+        return Rows(predictions, own, batch.weight)
+    mean = loss.mean(own.reshape(n_rows, -1).T).T
+    curvature = loss.curvature(mean)
+    if goal is not None:
+        own += (goal - mean.reshape(shape)) / curvature.reshape(shape)
+    weight = curvature if batch.weight is None else curvature * batch.weight[:, None]
+    return Rows(predictions, own, weight.reshape(shape))
+
+
+def reduce_rows(
+    adapter: Adapter, batches: Iterable[Batch], n_outputs: int, *, keep: bool, n_jobs: int | None
+) -> tuple[Moments, MemberTable | None]:
+    """The moments toward the labels if they can be fitted, or else toward the model's output.
+
+    With ``keep``, also the members' table for all the rows.
+    """
+    shipped = _Shipped(adapter)
+    tasks = (
+        delayed(_reduce_block)(shipped, block, first_row, keep)
+        for first_row, block in _blocks(batches, adapter.n_members * n_outputs)
+    )
+    total, cells = None, []
+    with _shared_cores(n_jobs):
+        # Results come back in order, so their sum does not depend on the backend.
+        for moments, kept in _run(tasks, n_jobs):
+            total = moments if total is None else total + moments
+            cells.append(kept)
+    assert total is not None
+    return total, MemberTable.join(adapter, cells) if keep else None
+
+
+class _Shipped:
+    """Looks large to Dask's joblib backend, which then sends it to each worker once."""
+
+    def __init__(self, adapter: Adapter) -> None:
+        self.adapter = adapter
+
+    def __sizeof__(self) -> int:
+        return 1_000_000
+
+
+def _run(tasks: Iterable[Any], n_jobs: int | None) -> Any:
+    try:
+        parallel = Parallel(n_jobs, prefer="threads", batch_size=1, return_as="generator")
+    except ValueError:  # a backend that can only return everything at once
+        parallel = Parallel(n_jobs)
+    return parallel(tasks)
+
+
+def _blocks(batches: Iterable[Batch], cells_per_row: int) -> Iterator[tuple[int, Batch]]:
+    offset = 0
+    for batch in batches:
+        for rows in row_blocks(len(batch), cells_per_row):
+            yield offset + rows.start, batch.take(rows)
+        offset += len(batch)
+
+
+def _reduce_block(
+    shipped: _Shipped, block: Batch, first_row: int, keep: bool
+) -> tuple[Moments, Array | None]:
+    adapter = shipped.adapter
+    table = MemberTable.of(adapter, block.X)
+    predictions = table.predictions()
+    check_finite("The members' output", predictions, adapter.member_names, first_row)
+    labels = block.y is not None and adapter.fits_labels
+    moments = Moments.of(*least_squares_rows(adapter, predictions, block, labels=labels))
+    return moments, table.cells if keep else None
+
+
+def _shared_cores(n_jobs: int | None) -> AbstractContextManager[Any]:
+    """Stop each of several threads from starting a full set of BLAS threads."""
+    jobs = effective_n_jobs(n_jobs)
+    if jobs == 1:
+        return nullcontext()
+    limit: AbstractContextManager[Any] = threadpool_limits(max(cpu_count() // jobs, 1), "blas")
+    return limit

@@ -1,0 +1,195 @@
+"""New leaves for the kept trees, and how strongly to refit them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from weightkit._types import Array
+from weightkit.adapters.trees import TreeAdapter
+from weightkit.pruning.candidate import Candidate, Target, as_intercept, trees_of
+from weightkit.pruning.data import FittingData, by_output
+from weightkit.pruning.leaf_path import LeafPath
+from weightkit.pruning.losses import loss_for
+from weightkit.pruning.members import MemberTable
+from weightkit.pruning.newton import LeafProblem, Nodes
+from weightkit.pruning.out_of_bag import OutOfBagTrial
+from weightkit.pruning.probabilities import refit_probabilities
+from weightkit.pruning.synthetic import mix_rows
+from weightkit.weighters.subsets import Budget
+
+# Ridges in rows, strongest first. For a mean they are per kept tree.
+_RIDGES = (128.0, 32.0, 8.0, 2.0)
+_STEPS, _WARM_STEPS = 15, 8
+# A sum with fewer rows than this gets synthetic ones, at most so many for each real row.
+_WANTED_ROWS, _MOST_PER_ROW = 5000, 5
+_HELD_OUT_SHARE = 1 / 8
+# An original that overfits rewards ever closer copying, so a weaker ridge must earn its place.
+_CLEAR_GAIN = 0.75
+_TRIAL_ROWS = 20_000
+
+
+class Refitter:
+    """Refits candidates of one tree model on one sample of rows."""
+
+    def __init__(self, data: FittingData, adapter: TreeAdapter, seed: int) -> None:
+        self._data, self._adapter, self._seed = data, adapter, seed
+        self._loss = loss_for(adapter)
+        self._paths: dict[tuple[Target, float], LeafPath] = {}
+
+    @property
+    def n_synthetic(self) -> int:
+        return self._pool[0].n_rows - len(self._data.sample)
+
+    @cached_property
+    def ridge_for_labels(self) -> float | None:
+        """The ridge with which a forest gains from its labels; None if it does not, or unknown."""
+        data = self._data
+        if (known := data.seen_rows(_TRIAL_ROWS)) is None:
+            return None
+        rows, seen = known
+        batch, table = data.part(rows)
+        goal, weight = batch.goal(self._adapter, data.n_outputs), data.row_weight[rows]
+        if not weight.any():
+            return None
+        widest = goal[np.argmax(goal.var(axis=1))]
+        return OutOfBagTrial(self._adapter.trees, table.cells, seen, widest, weight).choose(_RIDGES)
+
+    def select(self, target: Target, budget: Budget) -> Candidate:
+        """Members of a sum chosen for their splits. Their leaves are blank until refitted."""
+        problem, key = self._problem(target), (target, budget.max_cost)
+        centre = self._centre(problem)
+        if key not in self._paths:
+            start = centre[:, None] + np.zeros(problem.goal.shape)
+            ridge = _RIDGES[0] * self._ridge_unit
+            self._paths[key] = LeafPath(self._adapter, problem, start, ridge, budget)
+        kept = self._paths[key].first(budget.max_members)
+        trees = self._adapter.trees
+        blank = [np.zeros(trees[index].values.shape) for index in trees_of(self._adapter, kept)]
+        weights = np.asarray(self._adapter.weights, dtype=float)[kept]
+        return Candidate(kept, weights, as_intercept(centre), target, None, blank, leaf_aware=True)
+
+    def ladder(self, base: Candidate, ridges: Sequence[float] = _RIDGES) -> Iterator[Candidate]:
+        """``base`` refitted at each strength."""
+        problem = self._problem(base.target)
+        if self._adapter.simplex_only:
+            yield from (self._refit_probabilities(base, problem, ridge) for ridge in ridges)
+            return
+        nodes = Nodes(self._adapter.trees, trees_of(self._adapter, base.kept))
+        for ridge, change, _ in self._descents(base, problem, nodes, ridges):
+            yield self._corrected(base, nodes, change, ridge)
+
+    def by_rule(self, base: Candidate, plain: Candidate | None) -> Candidate:
+        """The refit of ``base`` that the fitting rows favour, or ``plain`` if they favour none."""
+        if base.target == "labels":
+            ridge = self.ridge_for_labels if self._adapter.kind == "mean" else None
+            if ridge is None and plain is not None and self._adapter.kind == "mean":
+                return plain
+            # Hold-outs of rows that the model may have seen cannot judge a fit to their labels.
+            return next(self.ladder(base, [ridge or _RIDGES[0]]))
+        if self._adapter.simplex_only:
+            return next(self.ladder(base, _RIDGES[-1:]))
+        return self._closest_on_held_out(base, plain)
+
+    def _closest_on_held_out(self, base: Candidate, plain: Candidate | None) -> Candidate:
+        problem, (table, parents, own) = self._problem("model"), self._pool
+        # A synthetic row is held out with the real row that it came from.
+        chance = np.random.default_rng(self._seed).random(len(self._data.sample))
+        held = (chance < _HELD_OUT_SHARE)[parents]
+        weight, goal = problem.weight[held], problem.goal[:, held]
+        if not weight.any() or not problem.weight[~held].any():
+            return plain or next(self.ladder(base, _RIDGES[:1]))
+        floor = self._loss.value(own[:, held], goal)
+
+        def distance(raw: Array) -> float:
+            return float((self._loss.value(raw, goal) - floor) @ weight)
+
+        nodes = Nodes(self._adapter.trees, trees_of(self._adapter, base.kept))
+        training = replace(problem, weight=problem.weight * ~held)
+        trials = self._descents(base, training, nodes, _RIDGES)
+        ridge, change, raw = next(trials)
+        for trial in trials:
+            if distance(trial[2][:, held]) > _CLEAR_GAIN * distance(raw[:, held]):
+                break
+            ridge, change, raw = trial
+        if plain is not None:
+            margin = _CLEAR_GAIN if base.leaf_aware else 1
+            if distance(by_output(table.take(held).raw(plain))) <= margin * distance(raw[:, held]):
+                return plain
+        change, _ = problem.descend(nodes, change, raw, self._penalty(base, ridge), _WARM_STEPS)
+        return self._corrected(base, nodes, change, ridge)
+
+    def _descents(
+        self, base: Candidate, problem: LeafProblem, nodes: Nodes, ridges: Sequence[float]
+    ) -> Iterator[tuple[float, Array, Array]]:
+        """Each ridge with its corrections and raw output, starting from the one before."""
+        change = np.zeros(nodes.size)
+        raw = by_output(MemberTable(self._adapter, problem.leaves).raw(base))
+        for rung, ridge in enumerate(ridges):
+            steps = _WARM_STEPS if rung else _STEPS
+            change, raw = problem.descend(nodes, change, raw, self._penalty(base, ridge), steps)
+            yield ridge, change, raw
+
+    def _penalty(self, base: Candidate, ridge: float) -> float:
+        return ridge * self._ridge_unit * (len(base.kept) if self._adapter.kind == "mean" else 1)
+
+    def _corrected(self, base: Candidate, nodes: Nodes, change: Array, ridge: float) -> Candidate:
+        pairs = zip(base.leaf_values(self._adapter), nodes.split(change), strict=True)
+        return replace(base, leaves=[values + extra for values, extra in pairs], ridge=ridge)
+
+    def _refit_probabilities(
+        self, base: Candidate, problem: LeafProblem, ridge: float
+    ) -> Candidate:
+        indices = trees_of(self._adapter, base.kept)
+        leaves = refit_probabilities(self._adapter.trees, indices, base.weights, problem, ridge)
+        return replace(base, leaves=leaves, ridge=ridge)
+
+    def _problem(self, target: Target) -> LeafProblem:
+        if target == "model":
+            return self._own_problem
+        data = self._data
+        goal = data.sample.goal(self._adapter, data.n_outputs)
+        return LeafProblem(data.table.cells, goal, data.row_weight, self._loss)
+
+    @cached_property
+    def _own_problem(self) -> LeafProblem:
+        table, parents, own = self._pool
+        weight = self._data.row_weight[parents]
+        return LeafProblem(table.cells, self._loss.mean(own), weight, self._loss)
+
+    @cached_property
+    def _ridge_unit(self) -> float:
+        """An average row's curvature, so that a ridge can be stated as a number of rows."""
+        if self._loss.quadratic:
+            return 1.0
+        problem = self._own_problem
+        curvature = self._loss.curvature(problem.goal).mean(axis=0)
+        return float(np.average(curvature, weights=problem.weight))
+
+    def _centre(self, problem: LeafProblem) -> Array:
+        """The best constant raw prediction."""
+        return self._loss.link(np.average(problem.goal, axis=1, weights=problem.weight))
+
+    @cached_property
+    def _pool(self) -> tuple[MemberTable, Array, Array]:
+        """Real and synthetic rows: their leaves, the real row behind each, and the raw output."""
+        data, adapter = self._data, self._adapter
+        real = np.arange(len(data.sample))
+        wanted = min(_WANTED_ROWS - len(real), _MOST_PER_ROW * len(real))
+        if adapter.kind == "sum" and wanted > 0:
+            rng = np.random.default_rng(self._seed)
+            parents = np.resize(rng.permutation(real[data.row_weight > 0]), wanted)
+            if (extra := self._synthetic_table(parents, rng)) is not None:
+                own = np.hstack([data.own_raw, by_output(extra.raw(Candidate.whole(adapter)))])
+                table = MemberTable.join(adapter, [data.table.cells, extra.cells])
+                return table, np.concatenate([real, parents]), own
+        return data.table, real, data.own_raw
+
+    def _synthetic_table(self, parents: Array, rng: np.random.Generator) -> MemberTable | None:
+        if (mixed := mix_rows(self._data.sample.X, parents, rng)) is None:
+            return None
+        try:
+            return MemberTable.of(self._adapter, mixed)
+        except (ValueError, KeyError):  # a pipeline may refuse rows that are not real
+            return None

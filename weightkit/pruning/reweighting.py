@@ -1,0 +1,97 @@
+"""From a weighter's answer to members and weights that the model can hold."""
+
+from functools import cached_property, partial
+
+import numpy as np
+from sklearn.base import clone
+
+from weightkit._types import Array
+from weightkit.pruning.candidate import Candidate, Target, as_intercept
+from weightkit.pruning.data import FittingData
+from weightkit.pruning.reduction import least_squares_rows
+from weightkit.weighters.base import Weighter
+from weightkit.weighters.moments import Moments
+from weightkit.weighters.problem import Problem, Rows
+from weightkit.weighters.solvers import simplex_minimum
+from weightkit.weighters.subsets import Budget, closest_subset
+
+# Cells of predictions handed to a weighter that needs rows.
+_ROW_CELLS = 25_000_000
+
+
+class Reweighting:
+    """One weighter fitted to one target, from which a model of any size can be drawn."""
+
+    def __init__(self, data: FittingData, target: Target, weighter: Weighter) -> None:
+        self._data, self._adapter, self._target = data, data.adapter, target
+        self._moments = data.moments
+        if target == "model" and data.has_labels and self._adapter.fits_labels:
+            self._moments = data.moments.toward(self._adapter.weights, self._adapter.intercept)
+        self._problem = Problem(self._moments, self._rows, self._adapter.member_names)
+        # A simplex weighter sees a sum's members centred and scaled up, so that equal weights
+        # give back the model.
+        self._scale = np.ones(self._adapter.n_members)
+        self._rescaled = weighter.simplex and (
+            self._adapter.kind == "sum" or bool(np.any(self._adapter.intercept))
+        )
+        self.weighter: Weighter = clone(weighter)._fit_problem(self._weighters_problem())
+
+    def within(self, budget: Budget) -> Candidate:
+        adapter, weighter = self._adapter, self.weighter
+        if self._rescaled and not adapter.simplex_only:
+            wanted = weighter.weights_ * self._scale
+            weights = closest_subset(self._scatter, wanted, budget, simplex=False)
+        else:
+            weights = weighter._select(budget)
+        if not weights.any():
+            weights = self._stand_in(budget)
+        kept = np.flatnonzero(weights)
+        if adapter.simplex_only:
+            if not weighter.simplex:
+                weights[kept] = simplex_minimum(self._problem.gram[np.ix_(kept, kept)])
+                kept = np.flatnonzero(weights)
+            intercept: float | Array = 0.0
+        elif self._rescaled:
+            intercept = as_intercept(self._moments.intercept_for(weights) + self._bias)
+        elif weighter.simplex:
+            intercept = 0.0
+        else:
+            intercept = as_intercept(self._moments.intercept_for(weights))
+        return Candidate(kept, weights[kept], intercept, self._target, weighter)
+
+    def _stand_in(self, budget: Budget) -> Array:
+        """No member helps, so the best model is a constant; but a model needs one member."""
+        weights = np.zeros(self._adapter.n_members)
+        weights[np.argmin(budget.costs_of(len(weights)))] = np.finfo(np.float32).eps
+        return weights
+
+    @cached_property
+    def _scatter(self) -> Array:
+        return self._problem.normal_equations()[0]
+
+    @cached_property
+    def _bias(self) -> Array:
+        """The model's mean error in each output."""
+        adapter = self._adapter
+        return np.asarray(adapter.intercept - self._moments.intercept_for(adapter.weights))
+
+    def _weighters_problem(self) -> Problem:
+        if not self._rescaled:
+            return self._problem
+        if self._adapter.kind == "sum":
+            self._scale = self._adapter.n_members * np.asarray(self._adapter.weights, dtype=float)
+        moments = self._moments.rescaled(self._scale, self._bias)
+        return Problem(moments, partial(self._rescaled_rows, moments), self._adapter.member_names)
+
+    def _rows(self) -> Rows:
+        data = self._data
+        batch, table = data.head(max(_ROW_CELLS // (self._adapter.n_members * data.n_outputs), 100))
+        labels = self._target == "labels"
+        return least_squares_rows(self._adapter, table.predictions(), batch, labels=labels)
+
+    def _rescaled_rows(self, rescaled: Moments) -> Rows:
+        predictions, target, weight = self._problem.rows
+        cube = predictions.reshape(*predictions.shape[:2], -1)
+        cube = (cube - self._moments.member_means.T) * self._scale[:, None]
+        cube += rescaled.member_means.T
+        return Rows(cube.reshape(predictions.shape), target, weight)

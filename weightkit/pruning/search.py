@@ -1,0 +1,97 @@
+"""Sizes: the default one, the smallest within a tolerance, and the frontier over all."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from weightkit.pruning.candidate import Candidate
+from weightkit.pruning.judge import Judge
+from weightkit.pruning.pruner import Method, Pruner
+from weightkit.weighters.subsets import Budget
+
+_GROWTH = 1.4
+
+
+class Point(NamedTuple):
+    members: int
+    nodes: int
+    loss: float
+    refit: bool
+
+
+def default_size(n_members: int) -> int:
+    """A fifth of the members, but no fewer than five."""
+    return max(n_members // 5, min(n_members, 5))
+
+
+def size_grid(largest: int) -> list[int]:
+    sizes = [1]
+    while sizes[-1] < largest:
+        sizes.append(min(max(round(sizes[-1] * _GROWTH), sizes[-1] + 1), largest))
+    return sizes
+
+
+class SizeSearch:
+    """Candidates of one method by size, remembering how each scored."""
+
+    def __init__(
+        self, pruner: Pruner, method: Method, budget: Budget, judge: Judge, *, validated: bool
+    ) -> None:
+        self._pruner, self._method, self._budget = pruner, method, budget
+        self._judge, self._steering = judge, judge if validated else None
+        self._points: dict[int, Point] = {}
+
+    def at(self, size: int) -> Candidate:
+        budget = replace(self._budget, max_members=size)
+        candidate = self._pruner.best(self._method, budget, self._steering)
+        self._points[size] = self.point(candidate)
+        return candidate
+
+    def smallest_within(self, limit: float) -> tuple[Candidate, Any] | None:
+        """The smallest candidate with a loss of at most ``limit``, and its model."""
+        largest = min(self._budget.max_members, self._pruner.adapter.n_members - 1)
+        failed = 0
+        for size in size_grid(largest) if largest else []:
+            if found := self._passing(size, limit):
+                break
+            failed = size
+        else:
+            return None
+        while size - failed > 1:
+            middle = (size + failed) // 2
+            if smaller := self._passing(middle, limit):
+                size, found = middle, smaller
+            else:
+                failed = middle
+        return found
+
+    def frontier(self, chosen: Point) -> pd.DataFrame:
+        adapter = self._pruner.adapter
+        # Refitting costs more the more trees there are, and matters less.
+        refit_until = max(chosen.members, adapter.n_members // 4)
+        unrefitted = Method(self._method.weighter, False, self._method.target)
+        whole = self.point(Candidate.whole(adapter))
+        points = dict(self._points)
+        for size in size_grid(adapter.n_members)[:-1]:
+            if size not in points:
+                method = self._method if size <= refit_until else unrefitted
+                points[size] = self.point(self._pruner.best(method, Budget(size), self._steering))
+        # Where several budgets give one size, the chosen or else the first stands for it.
+        by_size = {point.members: point for point in [*reversed(points.values()), whole, chosen]}
+        table = pd.DataFrame(sorted(by_size.values()))
+        table["loss"] = [self._judge.metric.shown(loss) for loss in table["loss"]]
+        return table.assign(chosen=table["members"] == chosen.members)
+
+    def point(self, candidate: Candidate) -> Point:
+        nodes = int(np.asarray(self._pruner.adapter.member_costs)[candidate.kept].sum())
+        loss = self._judge.loss(candidate)
+        return Point(len(candidate.kept), nodes, loss, candidate.leaves is not None)
+
+    def _passing(self, size: int, limit: float) -> tuple[Candidate, Any] | None:
+        candidate = self.at(size)
+        if self._points[size].loss > limit:
+            return None
+        model = self._pruner.data.check.build(candidate)
+        return (candidate, model) if self._judge.loss_of_model(model, candidate) <= limit else None
