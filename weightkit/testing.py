@@ -199,7 +199,7 @@ def check_weighter(weighter: Weighter | type[Weighter] | str) -> None:
     --------
     >>> check_weighter("greedy")
     """
-    given = weighter() if isinstance(weighter, type) else weighter
+    given: Any = weighter() if isinstance(weighter, type) else weighter
     name = given if isinstance(given, str) else type(given).__name__
     rng = np.random.default_rng(0)
     y = rng.normal(size=60)

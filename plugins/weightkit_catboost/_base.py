@@ -50,7 +50,7 @@ class CatBoostAdapter(wk.Adapter):
     @property
     def classes(self) -> Array | None:
         """None for several labels at once, or probabilities as labels: those are regressions."""
-        is_binary = self.link == "logit" and self._width == 1
+        is_binary = self._loss in ("Logloss", "Focal")
         if not is_binary and self.link not in ("softmax", "other"):
             return None
         classes = np.asarray(self.model.classes_)

@@ -110,7 +110,8 @@ def _drop_unused_statistics(document: Json, splits: Sequence[Json]) -> None:
     first = sum(len(one.get("borders") or ()) for one in features.get("float_features", ()))
     first += sum(len(one.get("values") or ()) for one in features["categorical_features"])
     used = {split["split_index"] for split in splits}
-    statistics, renumbered, start = [], {}, first
+    statistics, start = [], first
+    renumbered: dict[int, int] = {}
     for statistic in features["ctrs"]:
         own = range(start, start + len(statistic["borders"]))
         start = own.stop

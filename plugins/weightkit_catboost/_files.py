@@ -1,5 +1,6 @@
 """Loading CatBoost's model files."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ def load(path: Path, file_format: str) -> Any:
             f"{path} is a CatBoost model: install the extra weightkit[catboost] to read it."
         ) from None
     try:
+        if file_format == "json":
+            json.loads(path.read_bytes())  # CatBoost would load a truncated file without a word
         model = catboost.CatBoost().load_model(str(path), format=file_format)
         loss = loss_name(read_settings(model))
         if loss in CLASSIFIER_LINKS:

@@ -106,8 +106,9 @@ class LinearAdapter(LightGBMAdapter):
             ],
             axis=1,
         )
+        by_tree *= self._scale
         width = self._text.trees_per_round
-        return self._scale * (by_tree if width == 1 else by_tree.reshape(len(leaves), -1, width))
+        return np.asarray(by_tree if width == 1 else by_tree.reshape(len(leaves), -1, width))
 
     def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> Any:
         trees = []

@@ -7,7 +7,7 @@ many rows at once. The method is known as QuickScorer.
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -23,6 +23,12 @@ _BLOCK_ROWS = 256
 _ZERO = float(np.float32(1e-35))
 # The bits of a split's decision_type.
 _ON_CATEGORY, _DEFAULT_LEFT, _ZERO_IS_MISSING, _NAN_IS_MISSING = 1, 2, 4, 8
+
+_Function = TypeVar("_Function")
+
+
+def _kernel(function: _Function) -> _Function:
+    return cast(_Function, njit(cache=True, nogil=True)(function))
 
 
 class Splits(NamedTuple):
@@ -68,7 +74,7 @@ def find_leaves(splits: Splits, X: Array, n_threads: int) -> Array:
     return leaves.T
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def _plan(starts: Array, children: Array) -> tuple[Array, Array]:
     """The leaves that survive going right at each split, and the leaf of each bit.
 
@@ -94,7 +100,7 @@ def _plan(starts: Array, children: Array) -> tuple[Array, Array]:
     return masks, leaf_of_bit
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def _land(
     X: Array,
     start: int,

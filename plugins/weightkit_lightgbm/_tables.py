@@ -10,7 +10,7 @@ from weightkit_sklearn.categories import as_categories, share_known
 
 
 def encode_categories(table: Any, text: ModelText, stored: Sequence[list[Any]] | None) -> Any:
-    """``stored`` lists the categories of each pandas categorical, but not which columns they are."""
+    """``stored`` has the categories of each pandas categorical, but not which column it is."""
     words = {index for index, dtype in enumerate(table.dtypes) if not is_numeric_dtype(dtype)}
     if not stored:
         if words:

@@ -23,7 +23,7 @@ class SklearnAdapter(wk.Adapter):
     def save(self, model: Any, path: Path, file_format: str) -> None:
         if file_format != "skops":
             raise ValueError(
-                f"{type(model).__name__} can be saved as 'skops' or pickled, not as {file_format!r}."
+                f"scikit-learn models are saved as 'skops' or pickled, not as {file_format!r}."
             )
         _skops.save(model, path)
 

@@ -92,7 +92,8 @@ class AdaBoostAdapter(_WeightedAdapter):
         votes = np.stack([member.predict(table) for member in self.model.estimators_], axis=1)
         if rivals == 1:
             return np.where(votes == self.model.classes_[1], 2.0, -2.0)
-        return np.where(votes[:, :, None] == self.model.classes_, 1 / rivals, -1 / rivals**2)
+        is_chosen: Array = votes[:, :, None] == self.model.classes_
+        return np.asarray(np.where(is_chosen, 1 / rivals, -1 / rivals**2))
 
     def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> Any:
         return copy_with(

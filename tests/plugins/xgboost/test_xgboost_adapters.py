@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import weightkit as wk
+from weightkit.testing import check_adapter
+
+xgboost = pytest.importorskip("xgboost")
+
+
+def test_gblinear_is_refused(samples):
+    model = xgboost.XGBRegressor(booster="gblinear", n_estimators=3).fit(samples.array, samples.y)
+    with pytest.raises(wk.UnsupportedModelError, match="one linear model"):
+        wk.adapt(model)
+
+
+@pytest.mark.parametrize("kind", [xgboost.Booster, xgboost.XGBClassifier])
+def test_an_unfitted_model_is_a_value_error(kind):
+    with pytest.raises(ValueError, match="not fitted"):
+        wk.adapt(kind())
+
+
+@pytest.mark.parametrize("name", ["categories", "multiclass", "sparse", "dart", "stopped"])
+def test_leaves_are_the_librarys_own(name, trained):
+    case = trained(f"xgboost:{name}")
+    assert_array_equal(wk.adapt(case.model).leaf_indices(case.X), case.model.apply(case.X))
+
+
+def test_nodes_that_xgboost_cut_are_not_counted(trained):
+    model = trained("xgboost:own-pruning").model
+    assert b'"num_deleted":"2"' in model.get_booster().save_raw("json")
+    assert wk.adapt(model).member_costs.sum() == len(model.get_booster().trees_to_dataframe())
+
+
+def test_early_stopping_leaves_nothing_stale(trained):
+    model = trained("xgboost:stopped").model
+    rebuilt = wk.adapt(model).rebuild(np.array([0, 2]), np.ones(2), 0.0)
+    assert (rebuilt.best_iteration, rebuilt.n_estimators) == (1, 2)
+    assert not hasattr(rebuilt, "best_score")
+    assert not hasattr(rebuilt, "evals_result_")
+
+
+@pytest.mark.parametrize("name", ["sparse", "forest"])
+def test_set_params_does_not_change_the_predictions(name, trained):
+    case = trained(f"xgboost:{name}")
+    rebuilt = wk.adapt(case.model).rebuild(np.array([1, 2]), np.ones(2), -7.0)
+    before = rebuilt.predict(case.X)
+    assert_array_equal(rebuilt.set_params(n_jobs=1).predict(case.X), before)
+
+
+def test_an_intercept_past_the_clipping_of_base_score(trained):
+    case = trained("xgboost:binary")
+    rebuilt = wk.adapt(case.model).rebuild(np.array([1]), np.zeros(1), 30.0)
+    assert_allclose(rebuilt.predict(case.X, output_margin=True), 30, rtol=1e-6)
+
+
+def test_a_marker_for_missing_values_is_honoured_and_never_lost(samples, tmp_path):
+    X = np.nan_to_num(samples.holes, nan=-999)
+    model = xgboost.XGBRegressor(n_estimators=5, missing=-999).fit(X, samples.y)
+    check_adapter(model, X, samples.y)
+    with pytest.raises(ValueError, match="missing=-999"):
+        wk.adapt(model).save(model, tmp_path / "model", "json")
+
+
+def test_a_dmatrix_is_taken_unless_it_has_a_base_margin(trained):
+    case = trained("xgboost:booster-binary")
+    check_adapter(case.model, xgboost.DMatrix(case.X), case.y)
+    with pytest.raises(ValueError, match="base_margin"):
+        wk.adapt(case.model).member_predictions(xgboost.DMatrix(case.X, base_margin=case.y))
+
+
+def test_wrong_columns_are_an_error(trained):
+    case = trained("xgboost:regressor")
+    adapter = wk.adapt(case.model)
+    with pytest.raises(ValueError, match="3 features"):
+        adapter.member_predictions(case.X.to_numpy()[:, :3])
+    with pytest.raises(ValueError, match="feature_names mismatch"):
+        adapter.member_predictions(case.X.iloc[:, ::-1])
+
+
+def test_scale_pos_weight_does_not_fit_the_labels(samples):
+    model = xgboost.XGBClassifier(n_estimators=2, scale_pos_weight=3)
+    assert not wk.adapt(model.fit(samples.array, samples.binary)).fits_labels
+
+
+def test_training_can_go_on_from_a_rebuilt_booster(trained):
+    case = trained("xgboost:booster-binary")
+    rebuilt = wk.adapt(case.model).rebuild(np.array([1, 5]), np.ones(2), 0.5)
+    grown = xgboost.train({}, xgboost.DMatrix(case.X, case.y), 3, xgb_model=rebuilt)
+    assert grown.num_boosted_rounds() == 5
