@@ -1,10 +1,12 @@
 """Where and how the kernels run: threads, processes, the disk cache and Ctrl-C."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -16,7 +18,7 @@ rng = np.random.default_rng(0)
 P = rng.normal(size=(40, 8))
 Y = P[:, :2].mean(axis=1) + rng.normal(scale=0.3, size=40)
 
-FIT = "import weightkit as wk; wk.SymmetricDirichlet(n_iter=999).fit([[0, 1], [1, 0]], [0.5, 0.5])"
+FIT = "import weightkit as wk; wk.TwoStepHorseshoe(n_iter=99).fit([[0, 1], [1, 0]], [0.5, 0.4])"
 
 
 def results(n_jobs):
@@ -64,11 +66,32 @@ def test_numba_loads_only_when_a_kernel_runs():
     """)
 
 
-def test_says_it_is_compiling_only_when_it_is(tmp_path):
-    first, second = (python(FIT, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+@pytest.fixture
+def read_only_install(tmp_path):
+    """A copy of the package in which no cache folder can be made, even by root."""
+    package = tmp_path / "weightkit"
+    shutil.copytree(Path(wk.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "sampling/kernels/__pycache__").touch()
+    return f"import sys; sys.path.insert(0, {str(tmp_path)!r})\n"
+
+
+def user_cache(folder):
+    return {"NUMBA_CACHE_DIR": "", "HOME": str(folder), "XDG_CACHE_HOME": str(folder)}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="moves the user's cache folder")
+def test_a_read_only_install_compiles_once_and_says_so(read_only_install, tmp_path):
+    first, second = (python(read_only_install + FIT, **user_cache(tmp_path)) for _ in range(2))
     assert first.stderr.count("compiling") == 1
     assert first.stdout == second.stdout == ""
     assert "compiling" not in second.stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="moves the user's cache folder")
+def test_works_with_nowhere_to_cache(read_only_install, tmp_path):
+    (tmp_path / "file").touch()
+    assert "compiling" in python(read_only_install + FIT, **user_cache(tmp_path / "file")).stderr
+    assert not list(tmp_path.rglob("*.nbi"))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

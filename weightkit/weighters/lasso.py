@@ -139,7 +139,7 @@ def _coefficients(regression: Regression, alphas: Array) -> Array:
 
 def _polished(regression: Regression, alpha: float) -> Array:
     """The path's coefficients, mended by coordinate descent in case a tie led it astray."""
-    start = _coefficients(regression, np.array([alpha]))[0]
+    start: Array = _coefficients(regression, np.array([alpha]))[0]
     if not regression.cross.any():
         return start
     X, y = regression.root()

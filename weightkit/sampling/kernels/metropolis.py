@@ -82,7 +82,7 @@ def _loss_over_rows(
         for row in range(len(combined)):
             probability = (combined[row] + di * table[i, row] + dj * table[j, row]) / total
             loss -= weight[row] * math.log(max(probability, _NEGLIGIBLE))
-        return loss
+        return float(loss)
     tilt = 0.5 - target.quantile
     for row in range(len(combined)):
         error = combined[row] + di * table[i, row] + dj * table[j, row]
