@@ -46,8 +46,8 @@ def weightkit_load_model(path: Path) -> Panel | None:
     return Panel.load(path)
 
 
-@wk.hookimpl
-def weightkit_commands(subparsers: Any) -> None:
+@wk.hookimpl(trylast=True)
+def weightkit_commands(subparsers: _SubParsersAction[ArgumentParser]) -> None:
     from weightkit_panel.command import add_command
 
     add_command(subparsers)

@@ -167,6 +167,7 @@ def _draw_methods(ax: Axes, result: Comparison, x: str) -> None:
     ax.plot(full[x], full["loss"], "*", color="0.25", markersize=10)
     ax.legend(handles, labels, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     ax.set_ylabel(f"Held-out {Report.label(result.metric)}")
+    _loss_axis(ax, table["loss"])
 
 
 def _draw_pruning(ax: Axes, frontier: pd.DataFrame, x: str) -> None:
@@ -176,7 +177,20 @@ def _draw_pruning(ax: Axes, frontier: pd.DataFrame, x: str) -> None:
     ax.scatter(chosen[x], chosen["loss"], 150, "none", edgecolors=_COLOURS[1], label="chosen")
     ax.legend(frameon=False)
     metric, rows = frontier[["metric", "rows"]].iloc[0]
-    ax.set_ylabel(f"{Report.label(metric)}\n({rows})")
+    ax.set_ylabel(f"{Report.label(metric)} on the {rows} rows")
+    _loss_axis(ax, frontier["loss"])
+
+
+def _loss_axis(ax: Axes, losses: pd.Series) -> None:
+    """Logarithmic where the smallest models would squash the others flat."""
+    from matplotlib import ticker
+
+    if losses.min() > 0 and 2.5 < (span := losses.max() / losses.min()) < 1e6:
+        ax.set_yscale("log")
+        steps = (1, 1.5, 2, 3, 5, 7) if span < 30 else (1, 3)
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
+        ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        ax.yaxis.set_minor_locator(ticker.NullLocator())
 
 
 def _size_axis(ax: Axes, sizes: pd.Series, name: str) -> None:
