@@ -6,6 +6,7 @@ many rows at once. The method is known as QuickScorer.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple, TypeVar, cast
 
@@ -28,7 +29,10 @@ _Function = TypeVar("_Function")
 
 
 def _kernel(function: _Function) -> _Function:
-    return cast(_Function, njit(cache=True, nogil=True)(function))
+    compiled = njit(nogil=True)(function)
+    with suppress(RuntimeError, AttributeError):  # no folder is writable, or compiling is off
+        compiled.enable_caching()
+    return cast(_Function, compiled)
 
 
 class Splits(NamedTuple):

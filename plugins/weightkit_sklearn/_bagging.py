@@ -88,6 +88,8 @@ class BagAdapter(SklearnAdapter):
         vote.classes_, vote.le_ = codes, LabelEncoder().fit(codes)
         bag = _bag_of(self.model, kept[:1], [vote])
         bag.estimators_features_ = [np.arange(self.model.n_features_in_)]
+        # predict_log_proba asks this template what the members can do.
+        bag.estimator_ = VotingClassifier([], voting="soft")
         return bag
 
 

@@ -13,6 +13,8 @@ from weightkit_sklearn import _skops
 
 Array: TypeAlias = NDArray[Any]
 
+# Settings that favour some classes, with the values at which they do not.
+_CLASS_WEIGHTS = {"class_weight": None, "scale_pos_weight": 1, "is_unbalance": False}
 _ROBUST_LOSS = re.compile(r"absolute|(?<!modified_)huber|quantile|gamma|tweedie|_l1")
 _ROBUST_CLASS = re.compile(r"^(Huber|Quantile|RANSAC|TheilSen|Gamma|Tweedie)Regressor$")
 
@@ -41,7 +43,7 @@ def estimates_labels(estimator: Any) -> bool:
     """Whether an estimator aims at the labels' mean or frequencies, as far as its settings tell."""
     for path, value in estimator.get_params().items():
         name = path.rpartition("__")[2]
-        if name == "class_weight" and value is not None:
+        if name in _CLASS_WEIGHTS and value not in (None, _CLASS_WEIGHTS[name]):
             return False
         is_loss = name in ("criterion", "loss", "objective") and isinstance(value, str)
         if is_loss and _ROBUST_LOSS.search(value):

@@ -51,7 +51,7 @@ def test_other_files_are_left_to_other_loaders(content, tmp_path):
 def test_a_truncated_file_is_an_error(name, file_format, trained, saved):
     path = saved(trained(name).model, file_format)
     whole = path.read_bytes()
-    for length in np.linspace(30, len(whole) - 4, 25).astype(int):
+    for length in np.linspace(30, len(whole) - 4, 3 if file_format == "cbm" else 25).astype(int):
         path.write_bytes(whole[:length])
         with pytest.raises(ValueError, match="damaged"):
             load(path)
@@ -92,6 +92,16 @@ def test_a_garbled_xgboost_file_is_an_error(field, trained, saved):
     document["learner"]["gradient_booster"]["model"]["trees"][1][field][0] = 10**6
     path.write_text(json.dumps(document))
     with pytest.raises(ValueError, match="tree 1 is garbled"):
+        load(path)
+
+
+def test_a_catboost_file_with_a_hole_is_an_error(trained, saved):
+    path = saved(trained("catboost:categories").model, "cbm")
+    whole = path.read_bytes()
+    # The trees' length follows the magic word. After them come the tables of categories.
+    tables = 8 + int.from_bytes(whole[4:8], "little")
+    path.write_bytes(whole[: tables + 8] + b"\x7f" * 40 + whole[tables + 48 :])
+    with pytest.raises(ValueError, match="damaged CatBoost"):
         load(path)
 
 

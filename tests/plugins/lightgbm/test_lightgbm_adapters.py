@@ -42,9 +42,8 @@ def test_compiled_leaf_search_agrees_with_the_library(settings, dtype, monkeypat
     splits = model.booster_.trees_to_dataframe()["threshold"].dropna().to_numpy(float)
     edges = [*splits[np.abs(splits) < 99], *[np.nan, np.inf, -np.inf, 0, 1e-36, -1e-36] * 20]
     rows = np.vstack([X, rng.choice(edges, (777, 4))]).astype(dtype)
-    assert_array_equal(
-        wk.adapt(model).leaf_indices(rows), model.booster_.predict(rows, pred_leaf=True)
-    )
+    expected = model.booster_.predict(rows, pred_leaf=True).reshape(len(rows), -1)
+    assert_array_equal(wk.adapt(model).leaf_indices(rows), expected)
 
 
 def test_early_stopping_counts_the_rounds_that_predict_uses(trained):

@@ -120,6 +120,8 @@ def test_probabilities_and_labels_are_sound(name, trained):
     chances = model.predict_proba(case.X)
     assert chances.min() >= 0
     assert_allclose(chances.sum(axis=1), 1)
+    with np.errstate(divide="ignore"):
+        assert_allclose(np.exp(model.predict_log_proba(case.X)), chances)
     assert_array_equal(model.predict(case.X), case.model.classes_[chances.argmax(axis=1)])
 
 
