@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+import warnings
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -134,6 +136,8 @@ def _read_panel(args: Namespace) -> Panel:
         return weightkit_panel.Panel.from_long(frame, time, *long, **options)
     keys = [columns[role] for role in ("series", "cutoff", "time") if role in columns]
     _check_one_row_a_period(table, frame[keys])
+    # Empty stand-ins, so that the panel's summary lists the columns that it did not take.
+    frame = frame.reindex(columns=list(dict.fromkeys([*frame, *table.columns])))
     if actual:
         frame = frame.melt(keys, values, "forecaster ", "forecast ")  # no header ends in a space
         long = ("forecaster ", "forecast ", _read_outcomes(actual, columns, args))
@@ -160,9 +164,19 @@ def _read_role(table: cli.Table, role: str, column: str) -> Any:
         # NA may be North America. A spreadsheet may have made 7.0 of the forecaster 7.
         values = table.text(column, keep=["NA", "None"])
         values = values.replace(re.compile(r"^(\d+)\.0$"), r"\1", regex=True)
+        _warn_of_lookalikes(table, column, values.dropna().drop_duplicates())
     if (empty := values.isna()).any():
         raise ValueError(f"{table.place(empty.argmax())}: column {column!r} is empty.")
     return values
+
+
+def _warn_of_lookalikes(table: cli.Table, column: str, names: Any) -> None:
+    """``Ann`` and ``ann.`` are probably one name, but identifiers can differ by as little."""
+    plain = names.str.normalize("NFKC").str.casefold().str.replace(r"\s+|\.$", "", regex=True)
+    if (repeats := plain.duplicated()).any():
+        first, second = names[plain == plain[repeats].iloc[0]].iloc[:2]
+        why = f"is kept apart from {first!r}. If they are the same, spell them alike."
+        warnings.warn(str(table.error(column, second, why)), stacklevel=2)
 
 
 def _forecast_columns(table: cli.Table, columns: dict[str, str], args: Namespace) -> list[str]:
@@ -182,6 +196,9 @@ def _forecast_columns(table: cli.Table, columns: dict[str, str], args: Namespace
     # A column with no name is a saved index.
     others = [c for c in table.columns if c not in taken and not c.startswith("Unnamed: ")]
     found = [c for c in others if table.is_numeric(c) and table.numbers(c).notna().any()]
+    for column in others:
+        if not is_long and column not in found:
+            _warn_if_partly_numbers(table, column)
     if not found or (is_long and len(found) > 1):
         flag = "--value" if is_long else "--forecasters"
         raise ValueError(
@@ -189,6 +206,16 @@ def _forecast_columns(table: cli.Table, columns: dict[str, str], args: Namespace
             f"{flag}; the columns are {', '.join(table.columns)}."
         )
     return found
+
+
+def _warn_if_partly_numbers(table: cli.Table, column: str) -> None:
+    with suppress(ValueError):  # a Parquet column of lists
+        if table.text(column).dropna().str.fullmatch(r"-?\d+[.,]\d+").any():
+            warnings.warn(
+                f"Column {column!r} has more text than numbers, so it is not taken as a "
+                "forecaster. If the text stands for no answer, use --missing.",
+                stacklevel=2,
+            )
 
 
 def _check_one_row_a_period(table: cli.Table, keys: Any) -> None:

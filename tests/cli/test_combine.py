@@ -74,6 +74,16 @@ def test_layouts_agree(combine, wide, layout, second_file):
     check(combine("panel.csv", *flags), Panel.from_wide(wide, "month", "gdp"), lag=2, window=9)
 
 
+def test_doubtful_names_and_columns_are_reported(weightkit, wide, tmp_path):
+    table = wide.assign(region=["north"] * 19 + ["North"], dan=["late"] * 19 + [1.5])
+    table.to_csv(tmp_path / "panel.csv", index=False)
+    flags = ["--time=month", "--actual=gdp", "--series=region", *QUICK]
+    done = weightkit("combine", "panel.csv", *flags)
+    assert "line 21: 'North' in column 'region' is kept apart from 'north'" in done.stderr
+    assert "'dan' has more text than numbers" in done.stderr
+    assert "other columns: dan" in done.stdout
+
+
 def test_a_nixtla_frame_needs_no_flags(combine, wide):
     one = wide.rename(columns={"month": "ds", "gdp": "y"})
     one = one.assign(cutoff=one["ds"] - pd.offsets.MonthEnd(1), **{"Zoë-lo-95": -9.0})
@@ -89,7 +99,7 @@ def test_a_nixtla_frame_needs_no_flags(combine, wide):
         (lambda t: t.astype(object).fillna({"NA": "late"}), ["--time=month"], "line 7: 'late'"),
         (lambda t: pd.concat([t, t[:1]]), ["--time=month"], "line 22 is a second row"),
         (lambda t: t.assign(gdp=None), ["--time=month"], "no outcomes at all"),
-        (lambda t: t, ["--time=month", "--min-train=30"], "too short"),
+        (lambda t: t, ["--time=month", "--min-train=30"], "has --min-train 30 of them"),
         (lambda t: t, ["--time=month", "--forecaster=NA"], "line 7: column 'NA' is empty"),
         (lambda t: t, ["--time=month", "--weighters=best"], "No weighter is named 'best'"),
         (lambda t: t, ["--time=month", "--report=panel.csv"], "would overwrite the input"),

@@ -9,10 +9,9 @@ from typing import Any
 import weightkit as wk
 from weightkit.cli.arguments import add_run_options, comma_list, whole_number
 from weightkit.cli.extras import require
-from weightkit.cli.model_options import add_model_options
+from weightkit.cli.model_options import add_model_options, check_held_out, parse_method
 from weightkit.cli.output import atomic_output, check_outputs, print_json, show_progress, write_csv
 from weightkit.cli.tables.options import add_table_options
-from weightkit.cli.weighters import parse_weighter
 
 _EXAMPLES = """\
 examples:
@@ -37,6 +36,7 @@ def add_command(subparsers: Any) -> None:
     add = parser.add_argument
     add("--sizes", type=_sizes, metavar="N,...", help="numbers of members to try")
     add("--weighters", type=comma_list, metavar="NAME,...", help="methods to try")
+    add("--refit", action="store_true", help="let every method refit the leaves, as auto may")
     add("--report", type=Path, metavar="OUT.html", help="write a page with the plot and the table")
     add("-o", "--output", type=Path, metavar="OUT.csv", help="write the table")
     add_run_options(parser)
@@ -47,13 +47,12 @@ def add_command(subparsers: Any) -> None:
 def run(args: Namespace) -> None:
     inputs = [args.model, args.data, args.test]
     check_outputs([args.report, args.output], inputs)
-    if args.test and args.test.samefile(args.data):
-        raise ValueError("--test must hold other rows than DATA, which the methods are fitted on.")
+    check_held_out(args.test, args.data, "--test")
     if args.report:
         require("matplotlib", extra="plot", purpose="--report")
     with redirect_stdout(sys.stderr):  # some libraries log there
         comparison = _compare(args)
-    table = comparison.table.reset_index(drop=comparison.table.index.names == [None])
+    table = comparison.table.reset_index()
     if args.output:
         with atomic_output(args.output, inputs) as draft:
             write_csv(table, draft)
@@ -61,7 +60,8 @@ def run(args: Namespace) -> None:
         with atomic_output(args.report, inputs) as draft:
             comparison.to_html(draft)
     if args.json:
-        print_json({"finding": comparison.finding, "table": table})
+        facts = ("finding", "metric", "higher_is_better", "reference", "rows")
+        print_json({name: getattr(comparison, name) for name in facts} | {"table": table})
     else:
         print(comparison)
 
@@ -72,9 +72,9 @@ def _compare(args: Namespace) -> Any:
 
     show_progress(f"Reading {args.model} and {args.data}")
     model, _ = load_model(args.model, allow_pickle=args.allow_pickle)
-    weighters = args.weighters and {text: parse_weighter(text) for text in args.weighters}
+    weighters = args.weighters and {text: parse_method(text) for text in args.weighters}
     reader = RowReader(wk.adapt(model), args)
-    rows = reader.read(args.data)
+    rows = reader.read(args.data, args.sample_weight)
     return wk.compare_pruning(
         model,
         rows.X,
@@ -83,7 +83,10 @@ def _compare(args: Namespace) -> Any:
         cv=args.cv,
         sizes=args.sizes,
         weighters=weighters,
+        refit="auto" if args.refit else False,
         metric=args.metric,
+        sample_weight=rows.sample_weight,
+        max_rows=args.max_rows,
         n_jobs=args.jobs,
         random_state=args.seed,
     )

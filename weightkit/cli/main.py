@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 import sys
 import warnings
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
@@ -12,6 +11,7 @@ from typing import Any, NoReturn
 import weightkit as wk
 from weightkit.adapters.discovery import plugin_manager
 from weightkit.cli import compare, plugins, prune
+from weightkit.cli.messages import Messenger, say
 
 _EXAMPLES = """\
 examples:
@@ -24,8 +24,6 @@ examples:
 
 # A shell's statuses for SIGINT and SIGPIPE.
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
-_LONGEST_MESSAGE = 1000
-_SELF_EXPLAINING = (ValueError, OSError, ImportError, wk.UnsupportedModelError, wk.AdapterError)
 
 
 class _Parser(ArgumentParser):
@@ -37,7 +35,7 @@ class _Parser(ArgumentParser):
         super().__init__(**keywords)
 
     def error(self, message: str) -> NoReturn:
-        _say("error", f"{message} (see {self.prog} --help)")
+        say("error", f"{message} (see {self.prog} --help)")
         self.exit(2)
 
 
@@ -45,9 +43,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    messenger = Messenger()
     try:
         try:
-            return _run(argv)
+            return _run(argv, messenger)
         finally:
             sys.stdout.flush()
     except KeyboardInterrupt:
@@ -60,15 +59,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("WEIGHTKIT_TRACEBACK"):
             raise
-        _say("error", _describe(error))
+        messenger.fail(error)
         return 1
 
 
-def _run(argv: Sequence[str] | None) -> int:
+def _run(argv: Sequence[str] | None, messenger: Messenger) -> int:
     with warnings.catch_warnings():
-        warnings.showwarning = _WarningLines()
+        warnings.showwarning = messenger.warn
         parser = _build_parser()
         args = parser.parse_args(argv)
+        messenger.options = set(vars(args))
         if args.command is None:
             parser.print_help(sys.stderr)
             return 2
@@ -98,34 +98,3 @@ def _build_parser() -> ArgumentParser:
                 stacklevel=1,
             )
     return parser
-
-
-class _WarningLines:
-    """Shows each warning once, on one line."""
-
-    def __init__(self) -> None:
-        self._shown: set[str] = set()
-
-    def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in self._shown:
-            self._shown.add(str(message))
-            _say("warning", str(message))
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}."
-    if isinstance(error, MemoryError):
-        return f"Out of memory. {error}"
-    # XGBoost appends its C++ stack to the message.
-    text = str(error).partition("Stack trace:")[0]
-    if isinstance(error, _SELF_EXPLAINING) and text:
-        return text
-    return f"{type(error).__name__}: {text} (set WEIGHTKIT_TRACEBACK=1 to see where)"
-
-
-def _say(kind: str, message: str) -> None:
-    line = re.sub(r"\s*[\x00-\x1f\x7f]+\s*", " ", message).strip()
-    if len(line) > _LONGEST_MESSAGE:
-        line = f"{line[:_LONGEST_MESSAGE]}..."
-    print(f"weightkit: {kind}: {line}", file=sys.stderr)

@@ -2,8 +2,10 @@
 
 from argparse import ArgumentParser
 from pathlib import Path
+from typing import Any
 
-from weightkit.cli.arguments import comma_list
+from weightkit.cli.arguments import comma_list, whole_number
+from weightkit.cli.weighters import parse_weighter
 
 
 def add_model_options(parser: ArgumentParser, *, target_help: str) -> None:
@@ -13,7 +15,9 @@ def add_model_options(parser: ArgumentParser, *, target_help: str) -> None:
     add("data", type=Path, metavar="DATA", help="rows to fit on: CSV, TSV, Parquet or xlsx")
     add("--target", action="append", metavar="COL", help=f"{target_help}; repeat it for several")
     add("--allow-pickle", action="store_true", help="load joblib or pickle, which can run code")
-    add("--metric", metavar="NAME", help="the loss to report, such as rmse, mae or log_loss")
+    add("--metric", metavar="NAME", help="a scikit-learn scorer, such as accuracy or roc_auc")
+    add("--max-rows", type=whole_number(1), metavar="N", help="rows that leaves are refitted on")
+    add("--sample-weight", metavar="COL", help="a column of DATA that weights its rows")
     add(
         "--features",
         type=comma_list,
@@ -26,3 +30,15 @@ def add_model_options(parser: ArgumentParser, *, target_help: str) -> None:
         metavar="LABEL,...",
         help="the file's label for each class, in the model's order, if the model has others",
     )
+
+
+def check_held_out(path: Path | None, data: Path, flag: str) -> None:
+    if path and path.samefile(data):
+        raise ValueError(
+            f"{flag} must hold other rows than {data}, which the weights are fitted on."
+        )
+
+
+def parse_method(text: str) -> Any:
+    """A weighter, or ``auto`` for the choice that ``prune`` makes by itself."""
+    return text if text == "auto" else parse_weighter(text)

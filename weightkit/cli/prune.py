@@ -9,10 +9,9 @@ from typing import Any
 
 import weightkit as wk
 from weightkit.cli.arguments import add_run_options, whole_number
-from weightkit.cli.model_options import add_model_options
+from weightkit.cli.model_options import add_model_options, check_held_out, parse_method
 from weightkit.cli.output import atomic_output, check_outputs, print_json, show_progress
 from weightkit.cli.tables.options import add_table_options
-from weightkit.cli.weighters import parse_weighter
 
 _EXAMPLES = """\
 examples:
@@ -49,7 +48,12 @@ def add_command(subparsers: Any) -> None:
     add("--validation", type=Path, metavar="FILE", help="rows that the model was not trained on")
     add("--weighter", metavar="NAME", default="auto", help="such as greedy or adss:theta=0.1")
     add("--no-refit", action="store_true", help="only drop and reweight members; keep the leaves")
-    add("--sample-weight", metavar="COL", help="a column of DATA that weights its rows")
+    add(
+        "--toward",
+        choices=["auto", "labels", "model"],
+        default="auto",
+        help="fit the smaller model to the labels or to the original's output (default: auto)",
+    )
     add_table_options(parser)
     parser.set_defaults(run=run)
 
@@ -57,6 +61,7 @@ def add_command(subparsers: Any) -> None:
 def run(args: Namespace) -> None:
     inputs = [args.model, args.data, args.validation]
     check_outputs([args.output], inputs)
+    check_held_out(args.validation, args.data, "--validation")
     with redirect_stdout(sys.stderr):  # some libraries log there
         result, file_format = _prune(args, inputs)
     size = args.output.stat().st_size
@@ -75,7 +80,7 @@ def _prune(args: Namespace, inputs: list[Path | None]) -> tuple[Any, str]:
     model, source = load_model(args.model, allow_pickle=args.allow_pickle)
     adapter = wk.adapt(model)
     planned = plan_output(args.output, source, adapter)
-    weighter = "auto" if args.weighter == "auto" else parse_weighter(args.weighter)
+    weighter = parse_method(args.weighter)
     reader = RowReader(adapter, args)
     rows = reader.read(args.data, args.sample_weight)
     validation = reader.read(args.validation)[:2] if args.validation else None
@@ -91,7 +96,9 @@ def _prune(args: Namespace, inputs: list[Path | None]) -> tuple[Any, str]:
         validation=validation,
         metric=args.metric,
         refit=False if args.no_refit else "auto",
+        target=args.toward,
         sample_weight=rows.sample_weight,
+        max_rows=args.max_rows,
         n_jobs=args.jobs,
         random_state=args.seed,
     )

@@ -136,7 +136,7 @@ def test_a_known_word_or_the_flag_settles_the_code_page(read, encoding, word):
 
 
 def test_detects_a_code_page_from_enough_text(read):
-    towns = ["Москва столица", "Нижний Новгород", "Великие Луки", "Старая Русса", "Новосибирск"]
+    towns = ["Москва столица", "Нижний Новгород", "Великие Луки", "Старый Оскол", "Новосибирск"]
     content = "town,x\n" + "".join(f"{town},1\n" for town in towns)
     with pytest.warns(UserWarning, match="cp1251"):
         assert read(content.encode("cp1251")).text("town").tolist() == towns

@@ -7,7 +7,6 @@ import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,10 +27,13 @@ _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
-class _Record(NamedTuple):
-    line: int
-    text: str
-    width: int
+class _Records(NamedTuple):
+    """Each record's first line, text and number of fields: lists, which are far cheaper to build
+    than an object a record."""
+
+    lines: list[int]
+    texts: list[str]
+    widths: list[int]
 
 
 class _OpenQuoteError(ValueError):
@@ -48,17 +50,17 @@ def read_delimited(
         sep, lines[0] = sep or declared[1], ""
     sep = sep or _detect_separator(lines)
     try:
-        records = list(_records(lines, sep))
+        records = _find_records(lines, sep)
     except _OpenQuoteError as error:
         raise ValueError(f"{path}, line {error}: a quotation mark is never closed.") from None
-    grid = Grid(str(path), [r.line for r in records], lambda row: _split(records[row].text, sep))
+    grid = Grid(str(path), records.lines, lambda row: _split(records.texts[row], sep))
     layout = find_layout(grid, options, expected)
-    rows = records[layout.rows.start : layout.rows.stop]
+    rows = _Records._make(part[layout.rows] for part in records)
     names = _check_widths(layout.names, rows, sep, path)
-    sample = [_split(record.text, sep) for record in rows[:: len(rows) // SAMPLE_ROWS + 1]]
+    sample = [_split(text, sep) for text in rows.texts[:: len(rows.texts) // SAMPLE_ROWS + 1]]
     columns = list(zip(*sample, strict=False))
     decimal = options.decimal or usual_decimal(columns)
-    body = "\n".join(record.text for record in rows).encode()
+    body = "\n".join(rows.texts).encode()
     parse = partial(_parse, body, sep)
     # Between commas, a bare 1.234 has a decimal point. Elsewhere that takes evidence.
     numbers = _parse_numbers(parse, columns[: len(names)], decimal or ("." if sep == "," else None))
@@ -66,7 +68,7 @@ def read_delimited(
         path,
         names,
         {position: numbers[position] for position in numbers},
-        [record.line for record in rows],
+        rows.lines,
         options,
         decimal=decimal,
         read_text=lambda positions: parse(positions, dtype=object, na_filter=False),
@@ -77,7 +79,7 @@ def _detect_separator(lines: Sequence[str]) -> str:
     def agreement(sep: str) -> int:
         """How many records have the commonest width above one."""
         try:
-            widths = Counter(r.width for r in islice(_records(lines, sep), SAMPLE_ROWS))
+            widths = Counter(_find_records(lines, sep, limit=SAMPLE_ROWS).widths)
         except _OpenQuoteError:
             return 0
         return max((count for width, count in widths.items() if width > 1), default=0)
@@ -86,19 +88,25 @@ def _detect_separator(lines: Sequence[str]) -> str:
     return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
 
 
-def _records(lines: Sequence[str], sep: str) -> Iterator[_Record]:
+def _find_records(lines: Sequence[str], sep: str, limit: int | None = None) -> _Records:
     """The records that are not blank. Only those with quotes need the CSV parser."""
-    padding = sep + " \t\xa0"
+    starts, texts, widths = records = _Records([], [], [])
+    padding = sep + ' \t\xa0"'
     numbered = enumerate(lines, 1)
-    for number, line in numbered:
-        if '"' not in line and sep != " ":
-            if line.strip(padding):
-                yield _Record(number, line, line.count(sep) + 1)
-            continue
-        taken = [line.strip() if sep == " " else line]
-        fields = next(_reader(_continued(taken, numbered, number), sep))
-        if any(field.strip() for field in fields):
-            yield _Record(number, "\n".join(taken), len(fields))
+    for number, text in numbered:
+        if '"' in text or sep == " ":
+            taken = [text.strip() if sep == " " else text]
+            width = len(next(_reader(_continued(taken, numbered, number), sep)))
+            text = "\n".join(taken)
+        else:
+            width = text.count(sep) + 1
+        if text.strip(padding):
+            starts.append(number)
+            texts.append(text)
+            widths.append(width)
+            if len(starts) == limit:
+                break
+    return records
 
 
 def _continued(taken: list[str], rest: Iterator[tuple[int, str]], start: int) -> Iterator[str]:
@@ -118,20 +126,17 @@ def _split(record: str, sep: str) -> list[str]:
     return [tidy(field) for field in next(_reader([record], sep))]
 
 
-def _check_widths(names: list[str], rows: Sequence[_Record], sep: str, path: Path) -> list[str]:
+def _check_widths(names: list[str], rows: _Records, sep: str, path: Path) -> list[str]:
     """Refuse rows that would shift or lose values. Empty fields at a row's end do neither."""
     named = max(position for position, name in enumerate(names, 1) if name or position == 1)
-    width = min(len(names), max(named, min(record.width for record in rows)))
-    for record in rows:
-        if record.width == width:
-            continue
-        if record.width < width or any(_split(record.text, sep)[len(names) :]):
+    usual = min(len(names), max(named, min(rows.widths)))
+    for line, text, width in zip(*rows, strict=True):
+        if width < usual or (width > usual and any(_split(text, sep)[usual:])):
             raise ValueError(
-                f"{path}, line {record.line} has {record.width} fields where the header has "
-                f"{len(names)}: {record.text[:60]!r}. Mend the line, or use --sep, --header-row "
-                "or --skip-footer."
+                f"{path}, line {line} has {width} fields where the header has {usual}: "
+                f"{text[:60]!r}. Mend the line, or use --sep, --header-row or --skip-footer."
             )
-    return names[:width]
+    return names[:usual]
 
 
 def _parse(body: bytes, sep: str, positions: list[int], **keywords: Any) -> Any:

@@ -31,7 +31,7 @@ class Layout:
     """The column names ("" where there is none), and which rows of the grid hold data."""
 
     names: list[str]
-    rows: range
+    rows: slice
 
 
 def find_layout(grid: Grid, options: TableOptions, expected: Collection[str]) -> Layout:
@@ -50,7 +50,7 @@ def find_layout(grid: Grid, options: TableOptions, expected: Collection[str]) ->
         stop = len(grid.lines) - options.skip_footer
     if stop <= start:
         raise ValueError(f"{grid.source} has no rows of data.")
-    return Layout(names, range(start, stop))
+    return Layout(names, slice(start, stop))
 
 
 def count_matches(cells: Sequence[str], expected: Collection[str]) -> int:
@@ -102,7 +102,7 @@ def _is_data(cells: Sequence[str]) -> bool:
 
 
 def _is_units_row(grid: Grid, row: int) -> bool:
-    """Whether the row under the header has no number, and text over two columns of numbers."""
+    """Whether the row under the header has no number, and words over the columns of numbers."""
     below = [grid.cells(n) for n in range(row + 1, min(len(grid.lines), row + 21))]
     if not below or any(map(is_number, grid.cells(row))):
         return False
@@ -112,7 +112,9 @@ def _is_units_row(grid: Grid, row: int) -> bool:
         if cell.casefold() not in MISSING and not re.search(r"\d[.,]?\d|^\W?\d", cell)
         if all(map(is_number, filter(None, column))) and any(column)
     ]
-    if len(units) < 2:
+    # One word among other values is likelier to be a typo.
+    has_more = sum(cell.casefold() not in MISSING for cell in grid.cells(row)) > len(units)
+    if not units or (len(units) == 1 and (has_more or len(grid.cells(row)) < 3)):
         return False
     warnings.warn(f"{grid.place(row)} is left out: it holds units ({units[0]!r}).", stacklevel=2)
     return True

@@ -30,14 +30,13 @@ def read_workbook(
     cells = [column for column in zip_longest(*rows.values()) if any(map(_is_filled, column))]
     grid = Grid(source, list(rows), lambda row: _as_text(column[row] for column in cells), "row")
     layout = find_layout(grid, options, expected)
-    body = slice(layout.rows.start, layout.rows.stop)
-    columns = [pd.Series(column[body], dtype=object) for column in cells]
+    columns = [pd.Series(column[layout.rows], dtype=object) for column in cells]
     texts = ([tidy(c) for c in column[:SAMPLE_ROWS] if isinstance(c, str)] for column in columns)
     return Table(
         path,
         layout.names,
         dict(enumerate(columns)),
-        grid.lines[body],
+        grid.lines[layout.rows],
         options,
         decimal=options.decimal or usual_decimal(texts),
         unit="row",
