@@ -35,9 +35,9 @@ def one_month_ahead(series: pd.Series) -> pd.DataFrame:
             "year's mean": level,
             "long-run mean": series.shift(1).expanding().mean(),
             "last year + growth": last_year * (series / last_year).shift(1),
-            "seasonal, level": season * level,
-            "seasonal, slow": season * adjusted.ewm(alpha=0.2).mean(),
-            "seasonal, fast": season * adjusted.ewm(alpha=0.6).mean(),
+            "level seasonal": season * level,
+            "slow seasonal": season * adjusted.ewm(alpha=0.2).mean(),
+            "fast seasonal": season * adjusted.ewm(alpha=0.6).mean(),
         }
     )
 

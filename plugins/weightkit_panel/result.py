@@ -77,7 +77,7 @@ class Backtest:
             return "No forecast has an outcome yet, so there is nothing to score."
         average = f"the simple average (RMSE {self.table.loc[AVERAGE, 'rmse']:.4g})"
         if self._best == AVERAGE:
-            return f"Only {average} was scored."
+            return f"There is nothing to compare with {average}."
         best = self.table.loc[self._best]
         gain = 1 - best[self._ratio]
         measure = "RMSE" if self._ratio == "ratio" else "RMSE on a typical series"
