@@ -78,7 +78,9 @@ def savable(variant):
     return variant.library == "sklearn" or not hasattr(variant.model, "steps")
 
 
-def test_model_files_shrink_and_load_again(variant, tmp_path):
+def test_model_files_shrink_and_load_again(variant, tmp_path, monkeypatch):
+    # The trial load in a second process is slow, and test_model_files.py covers it.
+    monkeypatch.setattr("weightkit_catboost._files._crashes_catboost", lambda *_: False)
     if variant.library == "sklearn":
         pytest.importorskip("skops")
     adapter = wk.adapt(variant.model)

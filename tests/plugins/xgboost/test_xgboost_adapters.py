@@ -23,7 +23,10 @@ def test_an_unfitted_model_is_a_value_error(kind):
 @pytest.mark.parametrize("name", ["categories", "multiclass", "sparse", "dart", "stopped"])
 def test_leaves_are_the_librarys_own(name, trained):
     case = trained(f"xgboost:{name}")
-    assert_array_equal(wk.adapt(case.model).leaf_indices(case.X), case.model.apply(case.X))
+    adapter, rows = wk.adapt(case.model), xgboost.DMatrix(case.X, enable_categorical=True)
+    rounds = (0, adapter.n_members)
+    expected = case.model.get_booster().predict(rows, pred_leaf=True, iteration_range=rounds)
+    assert_array_equal(adapter.leaf_indices(case.X), expected)
 
 
 def test_nodes_that_xgboost_cut_are_not_counted(trained):
