@@ -157,11 +157,13 @@ def test_rows_with_no_target_are_left_out_aloud(read):
     assert (rows.X["x"].tolist(), rows.y.tolist()) == ([1, 3], [[5, 0], [7, 0]])
 
 
-def test_a_model_without_names_takes_the_files_order_or_the_flags(read):
-    model = forest().fit(np.eye(2), [0, 1])
+@pytest.mark.parametrize("library", ["sklearn", "catboost"])
+def test_a_model_without_names_takes_the_files_order_or_the_flags(read, library):
+    model = forest() if library == "sklearn" else MODELS[library]().set_params(cat_features=[])
+    model.fit(np.eye(2), [0, 1])
     table = pd.DataFrame({"a": [1, 2], "y": 0, "b": [3, 4]})
     with pytest.warns(UserWarning, match="no feature names.*'a', 'b'.*--features"):
-        assert read(model, table, "--target=y").X.tolist() == [[1, 3], [2, 4]]
-    assert read(model, table, "--features=b,a").X.tolist() == [[3, 1], [4, 2]]
-    with pytest.raises(ValueError, match=r"rejects.*3 features"):
-        read(model, table, "--features=a,b,y")
+        np.testing.assert_array_equal(read(model, table, "--target=y").X, [[1, 3], [2, 4]])
+    np.testing.assert_array_equal(read(model, table, "--features=b,a").X, [[3, 1], [4, 2]])
+    with pytest.raises(ValueError, match=r"takes 2 features.*offers 3"):
+        read(model, table)

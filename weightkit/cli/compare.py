@@ -71,7 +71,12 @@ def _compare(args: Namespace) -> Any:
     from weightkit.cli.rows import RowReader
 
     show_progress(f"Reading {args.model} and {args.data}")
-    model, _ = load_model(args.model, allow_pickle=args.allow_pickle)
+    model, source = load_model(args.model, allow_pickle=args.allow_pickle)
+    if args.cv and not source.keeps_settings:
+        raise ValueError(
+            f"--cv refits the model, but {args.model} does not keep all of its training settings. "
+            "Use --test, or a joblib, pickle or skops file."
+        )
     weighters = args.weighters and {text: parse_method(text) for text in args.weighters}
     reader = RowReader(wk.adapt(model), args)
     rows = reader.read(args.data, args.sample_weight)

@@ -44,6 +44,8 @@ class FeatureReader:
                 values.append(_as_found(table, column))
         for position in self._hashed:
             values[position] = self._respelt(table, values, position, sample)
+        if empty := [column.name for column in values if column.isna().all()]:
+            warnings.warn(f"{table.path} has no values in {listing(empty)}.", stacklevel=2)
         frame = self._frame(values)
         self._check_accepted(table, frame.iloc[sample])
         return self._adapter.table_to_input(frame[rows].reset_index(drop=True))

@@ -39,6 +39,11 @@ class ModelFile:
     def is_pickled(self) -> bool:
         return self.file_format in _PICKLE_SUFFIXES.values()
 
+    @property
+    def keeps_settings(self) -> bool:
+        """Whether the model could be trained again as it was. Native formats keep the trees."""
+        return self.is_pickled or self.file_format == "skops"
+
 
 def load_model(path: Path, *, allow_pickle: bool) -> tuple[Any, ModelFile]:
     """The model in ``path``, and the format that it was in."""

@@ -11,7 +11,7 @@ import pandas as pd
 from weightkit.adapters.base import Adapter
 from weightkit.cli.features import FeatureReader
 from weightkit.cli.labels import read_labels
-from weightkit.cli.tables.names import listing
+from weightkit.cli.tables.names import NameIndex, listing
 from weightkit.cli.tables.reader import read_table
 from weightkit.cli.tables.table import Table
 
@@ -32,12 +32,6 @@ class RowReader:
         self._columns: Sequence[str] | None = args.features or adapter.feature_names
         if args.classes and (adapter.classes is None or not self._targets):
             raise ValueError("--classes is for a classifier, and needs --target.")
-        names = adapter.feature_names
-        if args.features and names is not None and len(names) != len(args.features):
-            raise ValueError(
-                f"--features names {len(args.features)} columns, but the model takes "
-                f"{len(names)}: {listing(names)}."
-            )
 
     def read(self, path: Path, weight: str | None = None) -> Rows:
         """The file's rows that have a target. ``weight`` names a column of sample weights."""
@@ -56,12 +50,20 @@ class RowReader:
         return Rows(X, self._as_y(targets[labelled]), weights)
 
     def _feature_columns(self, table: Table, others: list[str]) -> list[str]:
+        guessed = self._columns is None
         if self._columns is None:
             taken = table.match_all(others)
             # A column with no name is a saved index.
             self._columns = [
                 name for name in table.columns if name not in taken and "Unnamed: " not in name
             ]
+        if (width := _count_features(self._adapter)) not in (0, len(self._columns)):
+            source = f"has no feature names, and {table.path} offers" if guessed else "is given"
+            raise ValueError(
+                f"The model takes {width} features, but {source} {len(self._columns)}: "
+                f"{listing(self._columns)}. Name them, in the model's order, with --features."
+            )
+        if guessed:
             warnings.warn(
                 f"The model has no feature names, so it gets {len(self._columns)} columns in the "
                 f"order of {table.path}: {listing(self._columns)}. To choose, use --features.",
@@ -70,8 +72,10 @@ class RowReader:
         names = list(map(str, self._columns))
         if self._args.header_row == 0 and not self._args.features and not table.has(names[0]):
             raise ValueError("With --header-row 0 the columns are 1, 2, 3...; use --features.")
-        # An absent target joins the names, so that one error lists all that is missing.
-        return table.match_all([*names, *(name for name in others if not table.has(name))])
+        # Matched together, so that one error lists all that is missing.
+        features = NameIndex(names)
+        wanted = [*names, *dict.fromkeys(name for name in others if not features.find(name))]
+        return table.match_all(wanted)[: len(names)]
 
     def _read_target(self, table: Table, column: str, features: list[str]) -> pd.Series:
         if column in features:
@@ -87,6 +91,12 @@ class RowReader:
         if self._adapter.classes is not None:
             values = self._adapter.classes[values.astype(int)]
         return values[:, 0] if len(self._targets) == 1 else values
+
+
+def _count_features(adapter: Adapter) -> int:
+    """0 if unknown. Most libraries check this themselves, but CatBoost takes extra columns."""
+    names = adapter.feature_names or getattr(adapter.model, "feature_names_", ())
+    return len(names) or int(getattr(adapter.model, "n_features_in_", 0))
 
 
 def _labelled_rows(table: Table, targets: pd.DataFrame) -> Any:

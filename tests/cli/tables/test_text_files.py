@@ -135,6 +135,11 @@ def test_a_known_word_or_the_flag_settles_the_code_page(read, encoding, word):
     assert read(content, "--encoding", encoding).text("town")[0] == word
 
 
+def test_a_word_that_several_code_pages_share_settles_nothing(read):
+    with pytest.warns(UserWarning, match="--encoding"):
+        read("café,x\nBielsko-Biała,1\n".encode("cp1250"), expected=["café"])
+
+
 def test_detects_a_code_page_from_enough_text(read):
     towns = ["Москва столица", "Нижний Новгород", "Великие Луки", "Старый Оскол", "Новосибирск"]
     content = "town,x\n" + "".join(f"{town},1\n" for town in towns)

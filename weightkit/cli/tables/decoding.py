@@ -72,7 +72,7 @@ def _decode_code_page(data: bytes, path: Path, known: Collection[str]) -> str:
             f"{path}, line {lines[0][0]}: the text is not UTF-8, and its code page is not clear. "
             "Name it with --encoding, such as --encoding cp1250."
         )
-    if not hits[page]:
+    if not hits[page] or len({readings[rival] for rival in best}) > 1:
         word = re.findall(r"\w*[^\x00-\x7f][^\s,;|\"]*", readings[page][:10_000]) or [""]
         warnings.warn(
             f"{path} is not UTF-8; read as {page}, line {lines[0][0]} has {word[0][:40]!r}. "

@@ -14,8 +14,8 @@ def tidy(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    """Also without letter case, and with spaces as the underscores that LightGBM makes of them."""
-    return re.sub(r"[\s_]+", "_", tidy(text).casefold())
+    """Also without letter case or width, and with spaces as the underscores of LightGBM."""
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", tidy(text)).casefold())
 
 
 class NameIndex:
