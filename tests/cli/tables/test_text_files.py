@@ -184,6 +184,11 @@ def test_a_saved_index_and_counted_names(read):
     assert read(pd.DataFrame(np.eye(2)).to_csv()).columns == ["Unnamed: 0", "0", "1"]
 
 
+def test_numbered_forecasters_under_a_title(read):
+    table = read("Survey\nperiod,1,2,3,gdp\n2001,1.5,,2,3\n2002,1,2,3,\n", expected=["period"])
+    assert (table.columns, len(table)) == (["period", "1", "2", "3", "gdp"], 2)
+
+
 def test_names_match_by_the_strictest_rule_that_fits(read):
     table = read("x,X,Median income\n1,2,3\n")
     assert table.match_all(["X", "x", "median_income"]) == ["X", "x", "Median income"]
