@@ -58,7 +58,7 @@ def check_finite(
         return
     place = np.unravel_index(np.argmin(finite), values.shape)
     what = "NaN" if np.isnan(values[place]) else "infinity"
-    member = "" if members is None else f" for member {members[place[1]]!r}"
+    member = "" if members is None else f" for member {members[int(place[1])]!r}"
     raise ValueError(f"{name} holds {what}{member} in row {first_row + place[0]}.")
 
 

@@ -14,6 +14,13 @@ from weightkit._types import Array
 _BLOCK_CELLS = 4_000_000
 
 
+def as_table(X: Any) -> Any:
+    """``X`` in a form whose rows are cheap to take."""
+    if sparse.issparse(X):
+        return X.tocsr()
+    return np.asarray(X) if hasattr(X, "__array__") and not hasattr(X, "shape") else X
+
+
 def count_rows(X: Any) -> int:
     if hasattr(X, "num_row"):  # the boosting libraries' own containers
         return int(X.num_row())

@@ -5,8 +5,8 @@ from typing import Any
 
 from pandas.api.types import is_numeric_dtype
 
+from weightkit.adapters.categories import as_categories, share_known
 from weightkit_lightgbm._text import ModelText
-from weightkit_sklearn.categories import as_categories, share_known
 
 
 def encode_categories(table: Any, text: ModelText, stored: Sequence[list[Any]] | None) -> Any:

@@ -12,9 +12,9 @@ from sklearn.utils._openmp_helpers import _openmp_effective_n_threads
 from sklearn.utils.validation import validate_data
 
 import weightkit as wk
+from weightkit.adapters.categories import as_categories
 from weightkit_sklearn._base import Array, SklearnAdapter, copy_with, estimates_labels
 from weightkit_sklearn._trees import find_parents, read_nodes, stack_leaves, with_leaves
-from weightkit_sklearn.categories import as_categories
 
 Link = Literal["identity", "logit", "softmax", "log"]
 

@@ -50,8 +50,12 @@ class ForestAdapter(SklearnAdapter, wk.TreeAdapter):
         return stack_leaves(apply, self.n_members, n_rows, self.model.n_jobs)
 
     def rebuild_leaves(self, kept: Array, values: Sequence[Array], intercept: float | Array) -> Any:
+        scale = float(len(kept))
+        if self.classes is not None:
+            # Rounding must not take a probability past 1, which scikit-learn's metrics refuse.
+            scale *= 1 - 2 * (len(kept) + 4) * np.finfo(float).eps
         members = [
-            with_leaves(self.model.estimators_[member], leaves * len(kept) + intercept)
+            with_leaves(self.model.estimators_[member], leaves * scale + intercept)
             for member, leaves in zip(kept, values, strict=True)
         ]
         return self._assemble(kept, members)

@@ -67,7 +67,8 @@ class VotingAdapter(_WeightedAdapter):
             estimators=[(name, copy.deepcopy(templates[name])) for name in names],
             estimators_=members,
             named_estimators_=Bunch(**dict(zip(names, members, strict=True))),
-            weights=np.asarray(weights, dtype=float).tolist(),
+            # On this grid sums are exact, so rounding cannot take a probability past 1.
+            weights=(np.round(np.asarray(weights, dtype=float) * 2**50) / 2**50).tolist(),
         )
 
 

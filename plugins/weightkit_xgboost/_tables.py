@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pandas.api.types import is_numeric_dtype
 
-from weightkit_sklearn.categories import as_categories
+from weightkit.adapters.categories import as_categories
 from weightkit_xgboost._document import Json, tree_section
 
 

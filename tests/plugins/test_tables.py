@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import weightkit as wk
-from weightkit_sklearn.categories import as_categories
+from weightkit.adapters.categories import as_categories
 
 
 def through_csv(X):

@@ -38,7 +38,7 @@ def _add(manager: pluggy.PluginManager, plugin: object, name: str | None) -> Non
     if manager.is_registered(plugin):
         return
     # Two plugins may share a name; neither should shut the other out.
-    name = name or manager.get_canonical_name(plugin)
+    name = name or getattr(plugin, "__name__", type(plugin).__name__)
     if manager.has_plugin(name):
         name = f"{name}-{id(plugin)}"
     try:

@@ -10,7 +10,6 @@ import numpy as np
 from weightkit._rows import RowSample, is_chunked
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
-from weightkit.pruning.candidate import Candidate
 from weightkit.pruning.inputs import Batch, read_batch, read_chunks
 from weightkit.pruning.members import MemberTable
 from weightkit.pruning.reduction import reduce_rows
@@ -72,9 +71,15 @@ class FittingData:
         return self._table or MemberTable.of(self.adapter, self.sample.X)
 
     @cached_property
-    def own_raw(self) -> Array:
-        """The model's raw output on the sample: shape ``(n_outputs, n_rows)``."""
-        return by_output(self.table.raw(Candidate.whole(self.adapter)))
+    def members_agree(self) -> bool:
+        """Whether a mean's members say the same on every row, as unbagged deep trees do."""
+        moments, count = self.moments, self.adapter.n_members
+        if self.adapter.kind == "sum" or count == 1:
+            return False
+        errors = moments.scatter[:-1, :-1]
+        disagreement = errors.trace() / count - errors.mean()
+        disagreement += moments.weight @ moments.mean[:, :-1].var(axis=1)
+        return bool(disagreement <= 1e-12 * (moments.scatter[-1, -1] + errors.trace() / count))
 
     @cached_property
     def row_weight(self) -> Array:

@@ -58,6 +58,8 @@ class _Pruned(MetaEstimatorMixin, BaseEstimator):
         if full.get_params().get("random_state", 0) is None:
             full.set_params(random_state=self.random_state)
         full.fit(X, y, **fit_params)
+        if hasattr(full, "classes_") and len(full.classes_) == 1:
+            raise ValueError("y has only one class, so there is nothing to choose members by.")
         settings = self.get_params(deep=False)
         del settings["estimator"], settings["validation_fraction"]
         weight = fit_params.get("sample_weight")

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from weightkit._checks import as_numbers, check_finite, check_same_rows, check_sample_weight
-from weightkit._rows import count_rows, take_rows, unpack_chunk
+from weightkit._rows import as_table, count_rows, take_rows, unpack_chunk
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 
@@ -45,11 +44,10 @@ class Batch:
 
 
 def read_batch(adapter: Adapter, X: Any, y: Any, sample_weight: Any, name: str = "X") -> Batch:
+    X, y = as_table(X), as_table(y)
     n_rows = count_rows(X)
     if n_rows == 0:
         raise ValueError(f"{name} has no rows.")
-    # Other sparse formats would be converted again for every block of rows.
-    X = X.tocsr() if sparse.issparse(X) else X
     weight = check_sample_weight(sample_weight, n_rows)
     if y is None or adapter.task == "raw":
         return Batch(X, None, weight)

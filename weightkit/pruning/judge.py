@@ -23,8 +23,11 @@ class Judge:
 
     def predict(self, candidate: Candidate) -> Array:
         """On the scale that is scored: a model that we cannot score keeps its raw one."""
-        table = self._table
-        return table.raw(candidate) if self._adapter.task == "raw" else table.predict(candidate)
+        if self._adapter.task == "raw":
+            return self._table.raw(candidate)
+        predictions = self._table.predict(candidate)
+        # Rounding can take a mixture of probabilities past 1, which scikit-learn's metrics refuse.
+        return predictions if self._adapter.classes is None else predictions.clip(0, 1)
 
     def loss(self, candidate: Candidate) -> float:
         return self.metric(self.predict(candidate))

@@ -48,8 +48,8 @@ def leaf_gains(
             node = np.uint32(landed[row])
             sums[node, 0] += first[row]
             sums[node, 1] += second[row]
-        for node in range(n_nodes):
-            gains[slot] += sums[node, 0] ** 2 / (sums[node, 1] + ridge)
+        for leaf in range(n_nodes):
+            gains[slot] += sums[leaf, 0] ** 2 / (sums[leaf, 1] + ridge)
     return gains
 
 

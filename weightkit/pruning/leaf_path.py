@@ -8,7 +8,7 @@ from weightkit.pruning import kernels
 from weightkit.pruning.newton import LeafProblem, Nodes
 from weightkit.weighters.subsets import Budget
 
-# Gains only fall as the fit improves, so a step need rescore only the members that last looked best.
+# Gains tend to fall as the fit improves, so a step rescores only those that last looked best.
 _RESCORED = 64
 _FULL_SCANS = (0, 5)
 _JOINT_STEPS = 3
@@ -39,7 +39,7 @@ class LeafPath:
         self._order: list[int] = []
         self._taken_trees: list[int] = []
         self._change, self._raw = np.zeros(0), start
-        self._next_joint = 5
+        self._next_joint = 2
 
     def first(self, count: int) -> Array:
         """The first ``count`` members of the path, in the model's order."""
@@ -81,7 +81,7 @@ class LeafPath:
         )
         self._change = np.concatenate([self._change, change])
         if len(self._order) == self._next_joint:
-            self._next_joint += max(5, len(self._order) // 5)
+            self._next_joint += 1 + len(self._order) // 6
             nodes = Nodes(self._trees, self._taken_trees)
             self._change, self._raw = self._problem.descend(
                 nodes, self._change, self._raw, self._ridge, _JOINT_STEPS

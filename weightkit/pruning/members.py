@@ -52,7 +52,7 @@ class MemberTable:
         adapter = self.adapter
         if not isinstance(adapter, TreeAdapter):
             total = np.tensordot(candidate.weights, self.cells[candidate.kept], axes=1)
-            return total + candidate.intercept
+            return np.asarray(total + candidate.intercept)
         total = np.zeros((self.n_rows, adapter.n_outputs))
         indices = trees_of(adapter, candidate.kept)
         weight_of = dict(zip(candidate.kept.tolist(), candidate.weights, strict=True))

@@ -14,6 +14,7 @@ from weightkit.adapters.base import Adapter
 from weightkit.pruning.inputs import Batch
 
 _LEAST_PROBABILITY = 1e-15
+_SHORT_NAMES = {"rmse": "neg_root_mean_squared_error", "mae": "neg_mean_absolute_error"}
 
 
 class Metric:
@@ -24,6 +25,7 @@ class Metric:
     """
 
     def __init__(self, metric: Any, adapter: Adapter, batch: Batch, own: Array) -> None:
+        metric = check_metric(metric)
         self._metric, self._adapter, self._batch, self._own = metric, adapter, batch, own
         self.against_labels = batch.y is not None
         self._one_label = adapter.classes is not None and (batch.y is None or batch.y.ndim == 1)
@@ -133,12 +135,17 @@ class Metric:
             return float(self._metric(self._labels, reduced, **weighted))
 
 
-def check_metric(metric: Any) -> None:
+def check_metric(metric: Any) -> Any:
+    """The metric, with a name as scikit-learn spells it: its ``neg_`` may be left out."""
+    if isinstance(metric, str):
+        negated = f"neg_{metric}" if f"neg_{metric}" in get_scorer_names() else metric
+        metric = _SHORT_NAMES.get(metric.lower(), negated)
     if metric is not None and not callable(metric) and metric not in get_scorer_names():
         raise ValueError(
             f"metric must be a function or one of scikit-learn's scorer names, such as 'accuracy' "
             f"or 'neg_mean_absolute_error' (see sklearn.metrics.get_scorer_names); got {metric!r}."
         )
+    return metric
 
 
 def _takes(function: Callable[..., Any], name: str) -> bool:

@@ -82,7 +82,8 @@ class LeafProblem:
             if not (norm := float(scaled @ gradient)) > 0:
                 break
             # Polak and Ribiere's rule, which for squared loss is plain conjugate gradients.
-            direction = max((norm - scaled @ last_gradient) / last_norm, 0) * direction - scaled
+            memory = max((norm - float(scaled @ last_gradient)) / last_norm, 0.0)
+            direction = memory * direction - scaled
             if direction @ gradient >= 0:
                 direction = -scaled
             last_gradient, last_norm = gradient, norm

@@ -32,8 +32,10 @@ def describe_choice(
             f"Weights come from all {data.n_rows:,} rows; the target was chosen on a sample of "
             "them (max_rows)."
         )
-    if refitted and candidate.target == "model" and (extra := pruner.refitter.n_synthetic):
-        yield f"The refit also used {extra:,} synthetic rows, labelled by the original model."
+    if data.members_agree:
+        yield "The members agree on every given row, so those rows cannot tell them apart."
+    if extra := pruner.n_synthetic(method, candidate):
+        yield f"The fit also used {extra:,} synthetic rows, labelled by the original model."
 
 
 def describe_evidence(*, validated: bool, optimistic: bool) -> Iterator[str]:

@@ -185,7 +185,7 @@ def _check_tolerance(tolerance: Any, validation: Any) -> None:
     if (
         isinstance(tolerance, bool)
         or not isinstance(tolerance, Real)
-        or not 0 <= tolerance < np.inf
+        or not 0 <= float(tolerance) < np.inf
     ):
         raise ValueError(
             f"tolerance must be a share of at least 0, such as 0.01; got {tolerance!r}."

@@ -13,6 +13,7 @@ from weightkit.adapters.trees import TreeAdapter
 from weightkit.pruning.candidate import Candidate, Target
 from weightkit.pruning.data import FittingData
 from weightkit.pruning.judge import Judge
+from weightkit.pruning.pool import Pool
 from weightkit.pruning.reweighting import Reweighting
 from weightkit.weighters.adss import ADSS
 from weightkit.weighters.base import Weighter
@@ -84,6 +85,7 @@ class Pruner:
             adapter, X, y, sample_weight, max_rows=max_rows, n_jobs=n_jobs, rng=rng
         )
         self.ran_trial = False
+        self._pool: Pool | None = None
         self._fits: dict[tuple[Any, Target], Reweighting] = {}
 
     def best(self, method: Method, budget: Budget, judge: Judge | None = None) -> Candidate:
@@ -117,14 +119,29 @@ class Pruner:
         from weightkit.pruning.refitting import Refitter  # loads numba
 
         assert isinstance(self.adapter, TreeAdapter)
-        return Refitter(self.data, self.adapter, self._seed)
+        return Refitter(self.data, self.adapter, self.pool, self._seed)
+
+    def pool(self) -> Pool:
+        if self._pool is None:
+            self._pool = Pool.of(self.data, self._seed)
+        return self._pool
+
+    def n_synthetic(self, method: Method, candidate: Candidate) -> int:
+        """How many synthetic rows helped to make the candidate."""
+        refitted = candidate.leaves is not None and candidate.target == "model"
+        used = refitted or self._weighs_synthetic(method, candidate.target)
+        return self.pool().n_synthetic if used else 0
+
+    def _weighs_synthetic(self, method: Method, target: Target) -> bool:
+        forest = method.automatic and self.adapter.kind == "mean" and can_refit(self.adapter)
+        return target == "model" and (forest or self.data.members_agree)
 
     def _targets(self, method: Method) -> list[Target]:
         if method.target == "labels" and not self.data.has_labels:
             raise ValueError("target='labels' needs y.")
         if method.target != "auto":
             return [method.target]
-        if not (self.data.has_labels and self.adapter.fits_labels):
+        if not (self.data.has_labels and self.adapter.fits_labels) or self.data.members_agree:
             return ["model"]
         # A weighter that is asked for by name weights a mean by the labels, as in the paper.
         named = not method.automatic and self.adapter.kind == "mean"
@@ -155,9 +172,13 @@ class Pruner:
             # Its cost grows with the size, so it goes no further than is asked.
             stopped = ForwardSelection(max_members=budget.max_members)
             return Reweighting(self.data, target, stopped).within(budget)
+        uninformed = self.data.members_agree and not (target == "model" and self.pool().n_synthetic)
         if (key := (method.weighter, target)) not in self._fits:
-            self._fits[key] = Reweighting(self.data, target, self._weighter(method))
-        return self._fits[key].within(budget)
+            extra = (
+                self.pool().synthetic_moments() if self._weighs_synthetic(method, target) else []
+            )
+            self._fits[key] = Reweighting(self.data, target, self._weighter(method), extra)
+        return self._fits[key].within(budget, uninformed=uninformed)
 
     def _weighter(self, method: Method) -> Weighter:
         if method.automatic:

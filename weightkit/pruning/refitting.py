@@ -1,6 +1,6 @@
 """New leaves for the kept trees, and how strongly to refit them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,32 +15,32 @@ from weightkit.pruning.losses import loss_for
 from weightkit.pruning.members import MemberTable
 from weightkit.pruning.newton import LeafProblem, Nodes
 from weightkit.pruning.out_of_bag import OutOfBagTrial
+from weightkit.pruning.pool import Pool
 from weightkit.pruning.probabilities import refit_probabilities
-from weightkit.pruning.synthetic import mix_rows
 from weightkit.weighters.subsets import Budget
 
 # Ridges in rows, strongest first. For a mean they are per kept tree.
 _RIDGES = (128.0, 32.0, 8.0, 2.0)
 _STEPS, _WARM_STEPS = 15, 8
-# A sum with fewer rows than this gets synthetic ones, at most so many for each real row.
-_WANTED_ROWS, _MOST_PER_ROW = 5000, 5
 _HELD_OUT_SHARE = 1 / 8
 # An original that overfits rewards ever closer copying, so a weaker ridge must earn its place.
 _CLEAR_GAIN = 0.75
+# Unless the kept trees are too few to overfit, which shows in held-out over fitted distance.
+_NOT_OVERFITTED, _ANY_GAIN = 1.15, 0.98
+# A booster's own leaves have seen the held-out rows, and blank ones have not.
+_CLEAR_LEAD = 0.2
 _TRIAL_ROWS = 20_000
 
 
 class Refitter:
     """Refits candidates of one tree model on one sample of rows."""
 
-    def __init__(self, data: FittingData, adapter: TreeAdapter, seed: int) -> None:
-        self._data, self._adapter, self._seed = data, adapter, seed
+    def __init__(
+        self, data: FittingData, adapter: TreeAdapter, pool: Callable[[], Pool], seed: int
+    ) -> None:
+        self._data, self._adapter, self._pool, self._seed = data, adapter, pool, seed
         self._loss = loss_for(adapter)
         self._paths: dict[tuple[Target, float], LeafPath] = {}
-
-    @property
-    def n_synthetic(self) -> int:
-        return self._pool[0].n_rows - len(self._data.sample)
 
     @cached_property
     def ridge_for_labels(self) -> float | None:
@@ -93,29 +93,32 @@ class Refitter:
         return self._closest_on_held_out(base, plain)
 
     def _closest_on_held_out(self, base: Candidate, plain: Candidate | None) -> Candidate:
-        problem, (table, parents, own) = self._problem("model"), self._pool
+        problem, pool = self._problem("model"), self._pool()
         # A synthetic row is held out with the real row that it came from.
         chance = np.random.default_rng(self._seed).random(len(self._data.sample))
-        held = (chance < _HELD_OUT_SHARE)[parents]
-        weight, goal = problem.weight[held], problem.goal[:, held]
-        if not weight.any() or not problem.weight[~held].any():
+        held = (chance < _HELD_OUT_SHARE)[pool.parents]
+        if not problem.weight[held].any() or not problem.weight[~held].any():
             return plain or next(self.ladder(base, _RIDGES[:1]))
-        floor = self._loss.value(own[:, held], goal)
+        floor = self._loss.value(pool.own_raw, problem.goal)
 
-        def distance(raw: Array) -> float:
-            return float((self._loss.value(raw, goal) - floor) @ weight)
+        def distances(raw: Array) -> Array:
+            """From the original's output: on the held-out rows, and on the others."""
+            excess = self._loss.value(raw, problem.goal) - floor
+            return np.array([np.average(excess, weights=problem.weight * s) for s in (held, ~held)])
 
         nodes = Nodes(self._adapter.trees, trees_of(self._adapter, base.kept))
         training = replace(problem, weight=problem.weight * ~held)
         trials = self._descents(base, training, nodes, _RIDGES)
         ridge, change, raw = next(trials)
+        least, fitted = distances(raw)
         for trial in trials:
-            if distance(trial[2][:, held]) > _CLEAR_GAIN * distance(raw[:, held]):
+            required = _ANY_GAIN if least < _NOT_OVERFITTED * fitted else _CLEAR_GAIN
+            if (found := distances(trial[2]))[0] > required * least:
                 break
-            ridge, change, raw = trial
+            (ridge, change, raw), (least, fitted) = trial, found
         if plain is not None:
-            margin = _CLEAR_GAIN if base.leaf_aware else 1
-            if distance(by_output(table.take(held).raw(plain))) <= margin * distance(raw[:, held]):
+            margin = _CLEAR_LEAD if base.leaf_aware else 1
+            if distances(by_output(pool.table.raw(plain)))[0] <= margin * least:
                 return plain
         change, _ = problem.descend(nodes, change, raw, self._penalty(base, ridge), _WARM_STEPS)
         return self._corrected(base, nodes, change, ridge)
@@ -154,9 +157,8 @@ class Refitter:
 
     @cached_property
     def _own_problem(self) -> LeafProblem:
-        table, parents, own = self._pool
-        weight = self._data.row_weight[parents]
-        return LeafProblem(table.cells, self._loss.mean(own), weight, self._loss)
+        pool = self._pool()
+        return LeafProblem(pool.table.cells, self._loss.mean(pool.own_raw), pool.weight, self._loss)
 
     @cached_property
     def _ridge_unit(self) -> float:
@@ -170,26 +172,3 @@ class Refitter:
     def _centre(self, problem: LeafProblem) -> Array:
         """The best constant raw prediction."""
         return self._loss.link(np.average(problem.goal, axis=1, weights=problem.weight))
-
-    @cached_property
-    def _pool(self) -> tuple[MemberTable, Array, Array]:
-        """Real and synthetic rows: their leaves, the real row behind each, and the raw output."""
-        data, adapter = self._data, self._adapter
-        real = np.arange(len(data.sample))
-        wanted = min(_WANTED_ROWS - len(real), _MOST_PER_ROW * len(real))
-        if adapter.kind == "sum" and wanted > 0:
-            rng = np.random.default_rng(self._seed)
-            parents = np.resize(rng.permutation(real[data.row_weight > 0]), wanted)
-            if (extra := self._synthetic_table(parents, rng)) is not None:
-                own = np.hstack([data.own_raw, by_output(extra.raw(Candidate.whole(adapter)))])
-                table = MemberTable.join(adapter, [data.table.cells, extra.cells])
-                return table, np.concatenate([real, parents]), own
-        return data.table, real, data.own_raw
-
-    def _synthetic_table(self, parents: Array, rng: np.random.Generator) -> MemberTable | None:
-        if (mixed := mix_rows(self._data.sample.X, parents, rng)) is None:
-            return None
-        try:
-            return MemberTable.of(self._adapter, mixed)
-        except (ValueError, KeyError):  # a pipeline may refuse rows that are not real
-            return None

@@ -1,5 +1,6 @@
 """From a weighter's answer to members and weights that the model can hold."""
 
+from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -22,11 +23,14 @@ _ROW_CELLS = 25_000_000
 class Reweighting:
     """One weighter fitted to one target, from which a model of any size can be drawn."""
 
-    def __init__(self, data: FittingData, target: Target, weighter: Weighter) -> None:
+    def __init__(
+        self, data: FittingData, target: Target, weighter: Weighter, extra: Sequence[Moments] = ()
+    ) -> None:
         self._data, self._adapter, self._target = data, data.adapter, target
         self._moments = data.moments
         if target == "model" and data.has_labels and self._adapter.fits_labels:
             self._moments = data.moments.toward(self._adapter.weights, self._adapter.intercept)
+        self._moments = sum(extra, self._moments)
         self._problem = Problem(self._moments, self._rows, self._adapter.member_names)
         # A simplex weighter sees a sum's members centred and scaled up, so that equal weights
         # give back the model.
@@ -36,8 +40,15 @@ class Reweighting:
         )
         self.weighter: Weighter = clone(weighter)._fit_problem(self._weighters_problem())
 
-    def within(self, budget: Budget) -> Candidate:
+    def within(self, budget: Budget, *, uninformed: bool = False) -> Candidate:
+        """``uninformed``: the rows cannot tell members apart, so any weights would be rounding."""
         adapter, weighter = self._adapter, self.weighter
+        if uninformed:
+            order = np.argsort(budget.costs_of(adapter.n_members), kind="stable")
+            spent = np.cumsum(budget.costs_of(adapter.n_members)[order])
+            kept = np.sort(order[spent <= budget.max_cost][: budget.max_members])
+            even = np.full(len(kept), 1 / len(kept))
+            return Candidate(kept, even, adapter.intercept, self._target, weighter)
         if self._rescaled and not adapter.simplex_only:
             wanted = weighter.weights_ * self._scale
             weights = closest_subset(self._scatter, wanted, budget, simplex=False)

@@ -1,0 +1,64 @@
+"""The rows on which a smaller model learns the original's output, real and synthetic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from weightkit._rows import row_blocks
+from weightkit._types import Array
+from weightkit.pruning.candidate import Candidate
+from weightkit.pruning.data import FittingData, by_output, spread
+from weightkit.pruning.members import MemberTable
+from weightkit.pruning.synthetic import mix_rows
+from weightkit.weighters.moments import Moments
+
+_WANTED_ROWS = 5000
+# Most rows are far from a boosted classifier's boundary and say little, so it needs more.
+_WANTED_FOR_MARGINS = 8000
+_MOST_PER_ROW = 5
+
+
+@dataclass(frozen=True)
+class Pool:
+    table: MemberTable  # the sample's rows, then the synthetic ones
+    parents: Array  # for each row, the row of the sample that it is or came from
+    own_raw: Array  # (n_outputs, n_rows)
+    weight: Array
+    n_synthetic: int
+
+    @classmethod
+    def of(cls, data: FittingData, seed: int) -> "Pool":
+        adapter, table = data.adapter, data.table
+        parents = np.arange(table.n_rows)
+        # A sum needs enough rows for its leaves. Deep trees can agree on any number of their
+        # training rows, so a mean always needs some that are new.
+        wanted = _WANTED_FOR_MARGINS if adapter.link == "logit" else _WANTED_ROWS
+        wanted -= table.n_rows if adapter.kind == "sum" else 0
+        count = min(wanted, _MOST_PER_ROW * table.n_rows)
+        if count > 0 and (made := _synthesise(data, count, np.random.default_rng(seed))):
+            table = MemberTable.join(adapter, [table.cells, made[0].cells])
+            parents = np.concatenate([parents, made[1]])
+        own = by_output(table.raw(Candidate.whole(adapter)))
+        return cls(table, parents, own, data.row_weight[parents], len(parents) - len(data.sample))
+
+    def synthetic_moments(self) -> list[Moments]:
+        """The synthetic rows' moments toward the model's output, block by block."""
+        first = len(self.parents) - self.n_synthetic
+        table, own = self.table.take(slice(first, None)), self.own_raw[:, first:].T
+        blocks = row_blocks(self.n_synthetic, table.adapter.n_members * len(self.own_raw))
+        weight = self.weight[first:]
+        return [Moments.of(table.take(b).predictions(), own[b], weight[b]) for b in blocks]
+
+
+def _synthesise(
+    data: FittingData, count: int, rng: np.random.Generator
+) -> tuple[MemberTable, Array] | None:
+    counted = np.flatnonzero(data.row_weight)
+    sources = counted[spread(len(counted), _WANTED_ROWS)]
+    parents = np.resize(rng.permutation(len(sources)), count)
+    if (mixed := mix_rows(data.sample.take(sources).X, parents, rng)) is None:
+        return None
+    try:
+        return MemberTable.of(data.adapter, mixed), sources[parents]
+    except (ValueError, KeyError):  # a pipeline may refuse rows that are not real
+        return None
