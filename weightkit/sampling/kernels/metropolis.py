@@ -82,12 +82,12 @@ def _loss_over_rows(
         for row in range(len(combined)):
             probability = (combined[row] + di * table[i, row] + dj * table[j, row]) / total
             loss -= weight[row] * math.log(max(probability, _NEGLIGIBLE))
-        return float(loss)
+        return loss
     tilt = 0.5 - target.quantile
     for row in range(len(combined)):
         error = combined[row] + di * table[i, row] + dj * table[j, row]
         loss += weight[row] * (0.5 * abs(error) + tilt * error)
-    return float(loss / total)
+    return loss / total
 
 
 @inlined
@@ -99,7 +99,7 @@ def _squared_error_after(
     if dj != 0:
         overlap = chain.combined[j] + di * target.table[i, j]
         square += dj * (2 * overlap + dj * target.column_weight[j])
-    return square / (total * total)
+    return float(square / (total * total))
 
 
 @helper
