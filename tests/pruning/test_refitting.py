@@ -4,7 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.special import logsumexp
-from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
+from sklearn.datasets import make_blobs
+from sklearn.ensemble import ExtraTreesRegressor, RandomForestClassifier, RandomForestRegressor
 from sklearn.metrics import log_loss, root_mean_squared_error
 
 import weightkit as wk
@@ -133,3 +134,12 @@ def test_trees_that_all_fit_their_rows_exactly_still_fill_the_budget(forest, opt
     assert result.weights.max() < 0.1
     assert "cannot tell them apart" in str(result)
     assert result.model.score(*forest.test) > model.score(*forest.test) - 0.02
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_does_not_collapse_on_trees_that_are_right_by_luck(seed):
+    X, y = make_blobs(1060, 6, centers=3, cluster_std=3, random_state=seed)
+    model = RandomForestClassifier(200, random_state=seed).fit(X[:60], y[:60])
+    result = wk.prune(model, X[:60], y[:60], max_members=30, random_state=0)
+    assert len(result.kept) == 30
+    assert result.model.score(X[60:], y[60:]) > model.score(X[60:], y[60:]) - 0.02

@@ -91,6 +91,11 @@ class FittingData:
             raise ValueError("sample_weight is zero for every sampled row; raise max_rows.")
         return np.asarray(weight / weight[weight > 0].mean())
 
+    @cached_property
+    def trained_on(self) -> bool:
+        """Whether the adapter recognises the rows as the model's training rows."""
+        return self.seen_rows(1) is not None
+
     def seen_rows(self, count: int) -> tuple[Array, Array] | None:
         """Up to ``count`` rows of the sample, and which members were trained on each, if known."""
         if self._source is None:

@@ -7,8 +7,8 @@ flat arrays of node values.
 
 import numpy as np
 
+from weightkit._compiling import kernel
 from weightkit._types import Array
-from weightkit.sampling.kernels.compiling import kernel
 
 
 @kernel(allocates=True)

@@ -111,8 +111,8 @@ class Pruner:
         if can_refit(adapter):
             self.ran_trial = True
             return "model" if self.refitter.ridge_for_labels is None else "labels"
-        # Members that have memorised noisy class labels would be chosen for it.
-        return "labels" if adapter.classes is None else "model"
+        # Members that have memorised noisy labels would be chosen for it.
+        return "labels" if adapter.classes is None and not self.data.trained_on else "model"
 
     @cached_property
     def refitter(self) -> "Refitter":
@@ -133,8 +133,7 @@ class Pruner:
         return self.pool().n_synthetic if used else 0
 
     def _weighs_synthetic(self, method: Method, target: Target) -> bool:
-        forest = method.automatic and self.adapter.kind == "mean" and can_refit(self.adapter)
-        return target == "model" and (forest or self.data.members_agree)
+        return target == "model" and (self._is_automatic_forest(method) or self.data.members_agree)
 
     def _targets(self, method: Method) -> list[Target]:
         if method.target == "labels" and not self.data.has_labels:
@@ -172,19 +171,30 @@ class Pruner:
             # Its cost grows with the size, so it goes no further than is asked.
             stopped = ForwardSelection(max_members=budget.max_members)
             return Reweighting(self.data, target, stopped).within(budget)
-        uninformed = self.data.members_agree and not (target == "model" and self.pool().n_synthetic)
         if (key := (method.weighter, target)) not in self._fits:
             extra = (
                 self.pool().synthetic_moments() if self._weighs_synthetic(method, target) else []
             )
-            self._fits[key] = Reweighting(self.data, target, self._weighter(method), extra)
-        return self._fits[key].within(budget, uninformed=uninformed)
+            self._fits[key] = Reweighting(self.data, target, self._weighter(method, target), extra)
+        fit = self._fits[key]
+        if self.data.members_agree and not (target == "model" and self.pool().n_synthetic):
+            return fit.evenly(budget, trust=0)  # unequal weights would follow rounding errors
+        if target == "labels" and self._is_automatic_forest(method):
+            # A few trees can get every training row right by luck, and the posterior then
+            # collapses on them. Classes, with their few wrong rows, suffer most.
+            return fit.evenly(budget, trust=1 if self.adapter.classes is None else 0.5)
+        return fit.within(budget)
 
-    def _weighter(self, method: Method) -> Weighter:
-        if method.automatic:
-            # The paper's theta for forests, in the limiting case, where a step costs least.
-            return ADSS(theta=0.2, rho1=np.inf, rho2=0, random_state=self._seed)
-        weighter = make_weighter(method.weighter, random_state=self._seed)
+    def _is_automatic_forest(self, method: Method) -> bool:
+        return method.automatic and self.adapter.kind == "mean" and can_refit(self.adapter)
+
+    def _weighter(self, method: Method, target: Target) -> Weighter:
+        # The paper's theta for forests, in the limiting case, where a step costs least.
+        given = ADSS(theta=0.2, rho1=np.inf, rho2=0) if method.automatic else method.weighter
+        weighter = make_weighter(given, random_state=self._seed)
         if weighter.get_params(deep=False).get("n_jobs", 1) is None:
             weighter.set_params(n_jobs=self._n_jobs)
+        # The model's own output can be fitted exactly, so chains differ by many times a loss
+        # that is next to nothing.
+        weighter._warns = not method.automatic and target == "labels"
         return weighter

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
-from sklearn.base import clone
 
 from weightkit._types import Array
 from weightkit.pruning.candidate import Candidate, Target, as_intercept
@@ -14,7 +13,7 @@ from weightkit.weighters.base import Weighter
 from weightkit.weighters.moments import Moments
 from weightkit.weighters.problem import Problem, Rows
 from weightkit.weighters.solvers import simplex_minimum
-from weightkit.weighters.subsets import Budget, closest_subset
+from weightkit.weighters.subsets import Budget, closest_average, closest_subset
 
 # Cells of predictions handed to a weighter that needs rows.
 _ROW_CELLS = 25_000_000
@@ -38,17 +37,20 @@ class Reweighting:
         self._rescaled = weighter.simplex and (
             self._adapter.kind == "sum" or bool(np.any(self._adapter.intercept))
         )
-        self.weighter: Weighter = clone(weighter)._fit_problem(self._weighters_problem())
+        self.weighter: Weighter = weighter._fit_problem(self._weighters_problem())
 
-    def within(self, budget: Budget, *, uninformed: bool = False) -> Candidate:
-        """``uninformed``: the rows cannot tell members apart, so any weights would be rounding."""
+    def evenly(self, budget: Budget, trust: float) -> Candidate:
+        """As many members of a mean as the budget allows, with equal weights.
+
+        Their average is nearest to the weighter's, for a ``trust`` of 1, or the model's, for 0.
+        """
+        wanted = trust * self.weighter.weights_ + (1 - trust) * self._adapter.weights
+        kept = closest_average(self._problem.gram, wanted, budget)
+        even = np.full(len(kept), 1 / len(kept))
+        return Candidate(kept, even, self._adapter.intercept, self._target, self.weighter)
+
+    def within(self, budget: Budget) -> Candidate:
         adapter, weighter = self._adapter, self.weighter
-        if uninformed:
-            order = np.argsort(budget.costs_of(adapter.n_members), kind="stable")
-            spent = np.cumsum(budget.costs_of(adapter.n_members)[order])
-            kept = np.sort(order[spent <= budget.max_cost][: budget.max_members])
-            even = np.full(len(kept), 1 / len(kept))
-            return Candidate(kept, even, adapter.intercept, self._target, weighter)
         if self._rescaled and not adapter.simplex_only:
             wanted = weighter.weights_ * self._scale
             weights = closest_subset(self._scatter, wanted, budget, simplex=False)

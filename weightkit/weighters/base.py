@@ -46,6 +46,8 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
 
     simplex: ClassVar[bool] = True
     intercept_: float | Array
+    # prune turns this off for fits whose convergence its user cannot act on.
+    _warns = True
 
     @abstractmethod
     def solve(self, problem: Problem) -> Array:
@@ -78,6 +80,12 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
         check_is_fitted(self)
         index = pd.Index(self.member_names_, name="member", tupleize_cols=False)
         return pd.DataFrame({"weight": self.weights_}, index=index)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.regressor_tags.poor_score = True  # on arbitrary features, which are not predictions
+        return tags
 
     def _fit_problem(self, problem: Problem) -> Self:
         self._store(self.solve(problem), problem.member_names)

@@ -105,7 +105,7 @@ class BayesianWeighter(Weighter):
         self.posterior_ = sampler.posterior(runs, names)
         self.inclusion_ = self.posterior_.inclusion
         self.n_iter_ = schedule.n_iter
-        if symptom := _symptom(self.posterior_, sampler.target, schedule):
+        if self._warns and (symptom := _symptom(self.posterior_, sampler.target, schedule)):
             warn(
                 f"{type(self).__name__} has not converged: {symptom}. Raise n_iter from "
                 f"{n_iter:,} to {max(10 * n_iter, _default_length(sampler.target)):,}. If that "

@@ -38,11 +38,7 @@ def closest_subset(metric: Array, weights: Array, budget: Budget, *, simplex: bo
     if costs[support].min() > budget.max_cost:
         support = np.arange(len(weights))
     costs, wanted = costs[support], weights[support]
-    # Gram matrix of each member's difference from the wanted prediction.
-    gram = metric[np.ix_(support, support)]
-    pull = gram @ wanted
-    gram -= pull[:, None]
-    gram -= pull - wanted @ pull
+    gram = _centred_on(metric[np.ix_(support, support)], wanted)
 
     # An even average suits spread-out weights; the heaviest members suit concentrated ones.
     heaviest = np.argsort(-wanted, kind="stable")[: budget.max_members]
@@ -58,6 +54,20 @@ def closest_subset(metric: Array, weights: Array, budget: Budget, *, simplex: bo
             best, least = np.zeros(len(weights)), distance
             best[support[subset]] = shares
     return best
+
+
+def closest_average(metric: Array, weights: Array, budget: Budget) -> Array:
+    """Members that fill the budget, and whose plain average predicts most like ``weights``."""
+    gram = _centred_on(metric, weights)
+    return np.sort(_best_average(gram, budget.costs_of(len(weights)), budget))
+
+
+def _centred_on(metric: Array, weights: Array) -> Array:
+    """The Gram matrix of each member's difference from the weighted prediction."""
+    pull = metric @ weights
+    gram: Array = metric - pull[:, None]
+    gram -= pull - weights @ pull
+    return gram
 
 
 def _best_average(gram: Array, costs: Array, budget: Budget) -> Array:

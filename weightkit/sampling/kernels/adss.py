@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from weightkit._compiling import helper, inlined, kernel
 from weightkit._types import Array
-from weightkit.sampling.kernels.compiling import helper, inlined, kernel
 from weightkit.sampling.kernels.metropolis import (
     Callback,
     Proposal,

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from weightkit._compiling import helper, kernel, vectorised
 from weightkit._types import Array
-from weightkit.sampling.kernels.compiling import helper, kernel, vectorised
 
 # Beyond these prior variances, in units of the noise's, the systems cannot be factorised.
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-30, 1e11

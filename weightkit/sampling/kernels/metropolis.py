@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias
 
 from numpy.random import Generator
 
+from weightkit._compiling import helper, inlined, vectorised
 from weightkit._types import Array
-from weightkit.sampling.kernels.compiling import helper, inlined, vectorised
 from weightkit.sampling.kernels.state import CALLBACK, LOG, SQUARED, Chain, Target
 
 Callback: TypeAlias = Callable[[], float]

@@ -1,6 +1,7 @@
 """How kernels are compiled and cached, and how the user hears of it."""
 
 import hashlib
+import inspect
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -39,7 +40,7 @@ def kernel(*, allocates: bool = False) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         # numba would miss a change to a helper in another file, but it names caches by this.
-        function.__qualname__ += f"_{_source_digest()}"
+        function.__qualname__ += f"_{_source_digest(Path(inspect.getfile(function)))}"
         jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)
         compiled = jit(function)
         # numba tries the package's folder, then the user's cache folder. With neither writable,
@@ -52,17 +53,23 @@ def kernel(*, allocates: bool = False) -> Callable[[Function], Function]:
     return decorate
 
 
-def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+def _source_digest(module: Path) -> str:
+    """Of a lone module of kernels, or of a whole folder of them."""
+    siblings = module.parent.glob("*.py") if module.parent.name == "kernels" else [module]
+    sources = [Path(__file__), *sorted(siblings)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
     """numba sends the compile event only after it has missed its cache."""
 
+    announced = False
+
     def on_start(self, compilation: Any) -> None:
-        if any(compilation.data["dispatcher"] is compiled for compiled in _kernels):
-            print("weightkit: compiling a sampler for its first use...", file=sys.stderr)
+        ours = any(compilation.data["dispatcher"] is compiled for compiled in _kernels)
+        if ours and not self.announced:
+            self.announced = True
+            print("weightkit: compiling for first use; this takes seconds...", file=sys.stderr)
 
     def on_end(self, compilation: Any) -> None:
         pass
