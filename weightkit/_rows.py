@@ -1,6 +1,7 @@
 """Counting, taking and joining the rows of whatever table a library accepts."""
 
 from collections.abc import Iterator, Sequence
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -36,10 +37,20 @@ def take_rows(X: Any, rows: Array | slice) -> Any:
     if isinstance(rows, slice) and rows.indices(count_rows(X)) == (0, count_rows(X), 1):
         return X
     if hasattr(X, "num_row"):
-        return X.slice(np.arange(count_rows(X))[rows].tolist())
+        return _slice_container(X, np.arange(count_rows(X))[rows].tolist())
     if sparse.issparse(X):
         return X.tocsr()[rows]
     return _safe_indexing(X, rows)
+
+
+def _slice_container(X: Any, rows: list[int]) -> Any:
+    options = {"allow_groups": True} if "allow_groups" in signature(X.slice).parameters else {}
+    try:
+        return X.slice(rows, **options)
+    except Exception as error:  # each library has an error class of its own
+        raise ValueError(
+            f"This {type(X).__name__} cannot be cut into rows; pass the table behind it."
+        ) from error
 
 
 def join_rows(tables: Sequence[Any]) -> Any:
@@ -71,7 +82,8 @@ def is_chunked(data: Any) -> bool:
     """Whether ``data`` is an iterable of chunks, and not one table."""
     if isinstance(data, list | tuple):
         head = data[0] if data else None
-        return isinstance(head, tuple) and bool(head) and len(getattr(head[0], "shape", ())) > 0
+        table = head[0] if isinstance(head, tuple) and head else None
+        return len(getattr(table, "shape", ())) > 0 or hasattr(table, "num_row")
     is_table = hasattr(data, "shape") or hasattr(data, "num_row") or hasattr(data, "__array__")
     return not is_table and hasattr(data, "__iter__") and not isinstance(data, str | dict)
 

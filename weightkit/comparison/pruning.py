@@ -21,6 +21,7 @@ from weightkit.comparison.scoring import Scoreboard
 from weightkit.comparison.splits import check_held_out, make_splits, scored_rows
 from weightkit.comparison.trials import Trial, Trials, check_labels, check_sizes
 from weightkit.pruning.candidate import Candidate
+from weightkit.pruning.estimators import seeded_clone
 from weightkit.pruning.inputs import read_batch
 from weightkit.pruning.judge import Judge
 from weightkit.pruning.members import MemberTable
@@ -210,9 +211,7 @@ def _unfitted(model: Any, seed: int) -> Any:
             f"cv= refits the model in each fold, which this {type(model).__name__} does not allow. "
             "Give test rows that it was not trained on."
         )
-    unseeded = [name for name, value in parameters.items() if value is None]
-    seeds = {name: seed for name in unseeded if name.split("__")[-1] == "random_state"}
-    return clone(model).set_params(**seeds)
+    return seeded_clone(model, seed)
 
 
 def _fit(model: Any, X: Any, y: Any, weight: Array | None) -> Any:

@@ -134,4 +134,5 @@ def by_output(raw: Array) -> Array:
 def _sampled(batches: Iterator[Batch], sampler: RowSample) -> Iterator[Batch]:
     for batch in batches:
         sampler.add(batch.X, batch.y, batch.weight)
-        yield batch
+        # A copy: joblib reads ahead, and the reader may reuse its buffer.
+        yield batch.take(np.arange(len(batch)))

@@ -12,8 +12,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from weightkit._rows import count_rows, take_rows
 from weightkit._types import Array
+from weightkit.adapters.discovery import adapt
 from weightkit.pruning.prune import prune
+from weightkit.pruning.pruner import can_refit
 from weightkit.weighters.base import Weighter
+
+
+def seeded_clone(estimator: Any, random_state: Any) -> Any:
+    """An unfitted copy, in which every part that has no seed gets this one."""
+    unset = [name for name, value in estimator.get_params(deep=True).items() if value is None]
+    seeds = {name: random_state for name in unset if name.split("__")[-1] == "random_state"}
+    return clone(estimator).set_params(**seeds)
 
 
 class _Pruned(MetaEstimatorMixin, BaseEstimator):
@@ -49,21 +58,21 @@ class _Pruned(MetaEstimatorMixin, BaseEstimator):
 
         A ``sample_weight`` among them weights the pruning too.
         """
-        validation = None
+        # A pipeline takes its weights as step__sample_weight.
+        key = next((name for name in fit_params if name.endswith("sample_weight")), "sample_weight")
+        weight, validation = fit_params.get(key), None
         if self.tolerance is not None:
-            (X, y, weight), validation = self._split(X, y, fit_params.get("sample_weight"))
-            if weight is not None:
-                fit_params = {**fit_params, "sample_weight": weight}
-        full = clone(self._template())
-        if full.get_params().get("random_state", 0) is None:
-            full.set_params(random_state=self.random_state)
-        full.fit(X, y, **fit_params)
+            (X, y, weight), validation = self._split(X, y, weight)
+        full = seeded_clone(self._template(), self.random_state)
+        full.fit(X, y, **(fit_params if weight is None else {**fit_params, key: weight}))
         if hasattr(full, "classes_") and len(full.classes_) == 1:
             raise ValueError("y has only one class, so there is nothing to choose members by.")
         settings = self.get_params(deep=False)
         del settings["estimator"], settings["validation_fraction"]
-        weight = fit_params.get("sample_weight")
-        result = prune(full, X, y, validation=validation, sample_weight=weight, **settings)
+        adapter = adapt(full)
+        if validation is None and not can_refit(adapter):
+            settings["target"] = "model"  # on training rows, labels favour whoever overfits most
+        result = prune(adapter, X, y, validation=validation, sample_weight=weight, **settings)
         # Not the result itself, which would keep the full model alive.
         self.estimator_, self.kept_, self.summary_ = result.model, result.kept, str(result)
         for name in ("n_features_in_", "feature_names_in_", "classes_"):

@@ -34,7 +34,7 @@ class Batch:
     def goal(self, adapter: Adapter, n_outputs: int) -> Array:
         """What the inverse link should give for these labels: shape ``(n_outputs, n_rows)``."""
         assert self.y is not None
-        if adapter.classes is not None and self.y.ndim == 1:
+        if adapter.classes is not None:
             labels = np.arange(n_outputs) if n_outputs > 1 else np.array([1])
             return np.asarray(self.y == labels[:, None], dtype=float)
         goal = np.ascontiguousarray(self.y.reshape(len(self.y), -1).T)
@@ -62,6 +62,8 @@ def read_chunks(adapter: Adapter, chunks: Any) -> Iterator[Batch]:
     contents = None
     for chunk in chunks:
         X, y, sample_weight = unpack_chunk(chunk)
+        if hasattr(X, "num_row"):
+            raise ValueError(f"Chunks must be plain tables; a {type(X).__name__} cannot be joined.")
         if count_rows(X) == 0:
             continue
         if contents not in (None, contents := (y is None, sample_weight is None)):
@@ -82,7 +84,7 @@ def read_validation(adapter: Adapter, validation: Any) -> Batch:
 
 def _read_labels(adapter: Adapter, y: Any, name: str) -> Array:
     several = np.ndim(y) == 2 and np.shape(y)[1] > 1
-    if adapter.classes is not None and not (several and adapter.link == "logit"):
+    if adapter.classes is not None:
         if several:
             raise ValueError(f"{name} must hold one label a row; got shape {np.shape(y)}.")
         return _class_positions(adapter.classes, np.asarray(y).ravel(), name)

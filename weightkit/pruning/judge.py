@@ -30,7 +30,13 @@ class Judge:
         return predictions if self._adapter.classes is None else predictions.clip(0, 1)
 
     def loss(self, candidate: Candidate) -> float:
-        return self.metric(self.predict(candidate))
+        predictions = self.predict(candidate)
+        try:
+            return self.metric(predictions)
+        except ValueError:
+            # The metric could score the original, so these are outside its domain: a negative
+            # prediction under a deviance, say.
+            return np.inf
 
     def loss_of_model(self, model: Any, candidate: Candidate) -> float:
         """By the library's own predictions, whose rounding may break a tie the other way."""

@@ -28,7 +28,13 @@ class Metric:
         metric = check_metric(metric)
         self._metric, self._adapter, self._batch, self._own = metric, adapter, batch, own
         self.against_labels = batch.y is not None
-        self._one_label = adapter.classes is not None and (batch.y is None or batch.y.ndim == 1)
+        self._one_label = adapter.classes is not None and adapter.task != "raw"
+        self._many_labels = adapter.classes is None and adapter.link == "logit" and own.ndim == 2
+        if adapter.task == "raw" and metric is not None:
+            raise ValueError(
+                "This model's objective cannot be scored against labels, so it takes no metric: "
+                "it is compared with its own raw output, by RMSE."
+            )
         if metric is None:
             self.name = self._default_name()
         elif isinstance(metric, str):
@@ -61,7 +67,10 @@ class Metric:
             chance = np.clip(predictions, _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
             if self._one_label:
                 return np.asarray(-(truth * np.log(chance)).sum(axis=1))
-            return np.asarray(-np.log(np.where(truth, chance, 1 - chance)).mean(axis=1))
+            terms = truth * np.log(chance) + (1 - truth) * np.log1p(-chance)
+            return np.asarray(-terms.mean(axis=1))
+        if name == "error rate":
+            return np.asarray(predictions.argmax(axis=1) != truth.argmax(axis=1), dtype=float)
         error = truth - predictions
         if name == "pinball loss":
             levels = np.asarray(self._adapter.quantiles)
@@ -72,8 +81,12 @@ class Metric:
 
     def _default_name(self) -> str:
         adapter = self._adapter
-        if not self.against_labels or adapter.task == "regression":
+        if not self.against_labels or (adapter.task == "regression" and not self._many_labels):
             return "RMSE"
+        if adapter.simplex_only and adapter.link != "identity" and self._one_label:
+            return (
+                "error rate"  # AdaBoost's probabilities are so flat that one stump's score better
+            )
         if adapter.task == "quantile":
             return "pinball loss"
         return "log loss" if adapter.kind == "sum" else "Brier score"
@@ -95,7 +108,8 @@ class Metric:
     def _labels(self) -> Array:
         y, classes = self._batch.y, self._adapter.classes
         if classes is None or not self._one_label:
-            return self._own if y is None else y
+            own = (self._own > 0.5).astype(int) if self._many_labels else self._own
+            return own if y is None else y
         return np.asarray(classes[self._own.argmax(axis=1) if y is None else y])
 
     @cached_property
@@ -108,14 +122,19 @@ class Metric:
         perfect = self._truth.reshape(self._own.shape)
         if self._one_label:
             wrong = np.roll(perfect, 1, axis=1)
+        elif self._many_labels:
+            wrong = 1 - perfect
         else:
             wrong = perfect[::-1] + np.abs(perfect).max() + 1
-        return self._evaluate(perfect) > self._evaluate(wrong)
+        try:
+            return self._evaluate(perfect) > self._evaluate(wrong)
+        except ValueError:  # a deviance refuses a prediction of 0, even a right one
+            return self._evaluate(self._own) > self._evaluate(wrong)
 
     def _evaluate(self, predictions: Array) -> float:
         weight = self._batch.weight
         weighted = {} if weight is None else {"sample_weight": weight}
-        classes = self._adapter.classes
+        classes = np.arange(self._own[0].size) if self._many_labels else self._adapter.classes
         if _is_scorer(self._metric):
             stand_in = _Regressor(predictions)
             if classes is not None:
@@ -129,7 +148,7 @@ class Metric:
         try:
             return float(self._metric(self._labels, predictions, **weighted))
         except (ValueError, TypeError):  # it does not take a table of probabilities
-            wants_chance = len(classes) == 2 and _takes(self._metric, "y_score")
+            wants_chance = self._one_label and len(classes) == 2 and _takes_chances(self._metric)
             decided = _Classifier(predictions, classes, self._one_label).predict(None)
             reduced = predictions[:, 1] if wants_chance else decided
             return float(self._metric(self._labels, reduced, **weighted))
@@ -152,6 +171,10 @@ def _takes(function: Callable[..., Any], name: str) -> bool:
     parameters = inspect.signature(function).parameters
     open_ended = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
     return name in parameters or (open_ended and name == "sample_weight")
+
+
+def _takes_chances(function: Callable[..., Any]) -> bool:
+    return any(_takes(function, name) for name in ("y_score", "y_proba", "y_prob"))
 
 
 def _is_scorer(metric: Any) -> bool:

@@ -22,15 +22,10 @@ def describe_choice(
         basis = "on the validation rows" if validated else "by rule, from the fitting rows alone"
         yield f"The target and the refit, where left to 'auto', were chosen {basis}."
     data = pruner.data
-    if refitted and len(data.sample) < data.n_rows:
+    if len(data.sample) < data.n_rows:
         yield (
-            f"Weights come from all {data.n_rows:,} rows; choosing and refitting leaves used a "
-            f"sample of {len(data.sample):,} (max_rows)."
-        )
-    elif len(data.sample) < data.n_rows and pruner.ran_trial:
-        yield (
-            f"Weights come from all {data.n_rows:,} rows; the target was chosen on a sample of "
-            "them (max_rows)."
+            f"Weights come from all {data.n_rows:,} rows. Any out-of-bag trial, and any choosing "
+            f"and refitting of leaves, used a sample of {len(data.sample):,} (max_rows)."
         )
     if data.members_agree:
         yield "The members agree on every given row, so those rows cannot tell them apart."

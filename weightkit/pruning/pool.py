@@ -1,5 +1,6 @@
 """The rows on which a smaller model learns the original's output, real and synthetic."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,9 @@ from weightkit._rows import row_blocks
 from weightkit._types import Array
 from weightkit.pruning.candidate import Candidate
 from weightkit.pruning.data import FittingData, by_output, spread
+from weightkit.pruning.inputs import Batch
 from weightkit.pruning.members import MemberTable
+from weightkit.pruning.reduction import least_squares_rows
 from weightkit.pruning.synthetic import mix_rows
 from weightkit.weighters.moments import Moments
 
@@ -41,13 +44,14 @@ class Pool:
         own = by_output(table.raw(Candidate.whole(adapter)))
         return cls(table, parents, own, data.row_weight[parents], len(parents) - len(data.sample))
 
-    def synthetic_moments(self) -> list[Moments]:
-        """The synthetic rows' moments toward the model's output, block by block."""
-        first = len(self.parents) - self.n_synthetic
-        table, own = self.table.take(slice(first, None)), self.own_raw[:, first:].T
-        blocks = row_blocks(self.n_synthetic, table.adapter.n_members * len(self.own_raw))
-        weight = self.weight[first:]
-        return [Moments.of(table.take(b).predictions(), own[b], weight[b]) for b in blocks]
+    def synthetic_moments(self, data: FittingData) -> Iterator[Moments]:
+        """Block by block, toward the model's output, on the scale of ``data.moments``."""
+        first, weight = len(data.sample), data.sample.weight
+        for block in row_blocks(self.n_synthetic, data.adapter.n_members * data.n_outputs):
+            rows = slice(first + block.start, first + block.stop)
+            batch = Batch(None, None, None if weight is None else weight[self.parents[rows]])
+            predictions = self.table.take(rows).predictions()
+            yield Moments.of(*least_squares_rows(data.adapter, predictions, batch, labels=False))
 
 
 def _synthesise(

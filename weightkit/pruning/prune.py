@@ -126,16 +126,15 @@ def prune(
     search = SizeSearch(pruner, method, budget, judge, validated=validated)
 
     found = None if tolerance is None else search.smallest_within(judge.limit(tolerance))
-    candidate, pruned = found or (search.at(budget.max_members), None)
-    remarks = list(notes.describe_choice(pruner, method, candidate, validated=validated))
-    if tolerance is not None and found is None:
-        if budget.allows(np.arange(adapter.n_members)):
-            candidate = replace(Candidate.whole(adapter), weighter=candidate.weighter)
-            remarks = ["Nothing smaller meets the tolerance, so this is the whole model."]
-        else:
-            remarks.append(notes.missed_tolerance())
-    if pruned is None:
-        pruned = pruner.data.check.build(candidate)
+    missed = tolerance is not None and found is None
+    if missed and budget.allows(np.arange(adapter.n_members)):
+        candidate = replace(Candidate.whole(adapter), weighter=search.last_weighter())
+        remarks = ["Nothing smaller meets the tolerance, so this is the whole model."]
+    else:
+        candidate = found[0] if found else search.at(budget.max_members)
+        remarks = list(notes.describe_choice(pruner, method, candidate, validated=validated))
+        remarks += [notes.missed_tolerance()] if missed else []
+    pruned = found[1] if found else pruner.data.check.build(candidate)
 
     optimistic = validated and (tolerance is not None or pruner.has_choices(method))
     point = search.point(candidate)

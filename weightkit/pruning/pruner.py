@@ -84,7 +84,6 @@ class Pruner:
         self.data = FittingData(
             adapter, X, y, sample_weight, max_rows=max_rows, n_jobs=n_jobs, rng=rng
         )
-        self.ran_trial = False
         self._pool: Pool | None = None
         self._fits: dict[tuple[Any, Target], Reweighting] = {}
 
@@ -95,7 +94,9 @@ class Pruner:
         plain = self._plain(method, self.target_by_rule(method), budget)
         if not self._refits(method, plain):
             return plain
-        fallback = None if method.refit is True else plain
+        # With no out-of-bag trial to go by, a user who asks for the labels is taken to trust them.
+        trusted = method.target == "labels" and not self.data.trained_on
+        fallback = None if method.refit is True or trusted else plain
         return self.refitter.by_rule(self._base(method, plain, budget), fallback)
 
     def has_choices(self, method: Method) -> bool:
@@ -109,7 +110,6 @@ class Pruner:
         if adapter.kind == "sum":
             return "model"
         if can_refit(adapter):
-            self.ran_trial = True
             return "model" if self.refitter.ridge_for_labels is None else "labels"
         # Members that have memorised noisy labels would be chosen for it.
         return "labels" if adapter.classes is None and not self.data.trained_on else "model"
@@ -172,9 +172,8 @@ class Pruner:
             stopped = ForwardSelection(max_members=budget.max_members)
             return Reweighting(self.data, target, stopped).within(budget)
         if (key := (method.weighter, target)) not in self._fits:
-            extra = (
-                self.pool().synthetic_moments() if self._weighs_synthetic(method, target) else []
-            )
+            synthetic = self._weighs_synthetic(method, target)
+            extra = self.pool().synthetic_moments(self.data) if synthetic else ()
             self._fits[key] = Reweighting(self.data, target, self._weighter(method, target), extra)
         fit = self._fits[key]
         if self.data.members_agree and not (target == "model" and self.pool().n_synthetic):
@@ -189,8 +188,14 @@ class Pruner:
         return method.automatic and self.adapter.kind == "mean" and can_refit(self.adapter)
 
     def _weighter(self, method: Method, target: Target) -> Weighter:
-        # The paper's theta for forests, in the limiting case, where a step costs least.
-        given = ADSS(theta=0.2, rho1=np.inf, rho2=0) if method.automatic else method.weighter
+        given = method.weighter
+        if method.automatic and target == "model" and not can_refit(self.adapter):
+            given = (
+                "simplex"  # the original's weights may be far from the equal shares ADSS expects
+            )
+        elif method.automatic:
+            # The paper's theta for forests, in the limiting case, where a step costs least.
+            given = ADSS(theta=0.2, rho1=np.inf, rho2=0)
         weighter = make_weighter(given, random_state=self._seed)
         if weighter.get_params(deep=False).get("n_jobs", 1) is None:
             weighter.set_params(n_jobs=self._n_jobs)

@@ -1,6 +1,6 @@
 """From a weighter's answer to members and weights that the model can hold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from functools import cached_property, partial
 
 import numpy as np
@@ -23,7 +23,7 @@ class Reweighting:
     """One weighter fitted to one target, from which a model of any size can be drawn."""
 
     def __init__(
-        self, data: FittingData, target: Target, weighter: Weighter, extra: Sequence[Moments] = ()
+        self, data: FittingData, target: Target, weighter: Weighter, extra: Iterable[Moments] = ()
     ) -> None:
         self._data, self._adapter, self._target = data, data.adapter, target
         self._moments = data.moments

@@ -9,6 +9,7 @@ import pandas as pd
 from weightkit.pruning.candidate import Candidate
 from weightkit.pruning.judge import Judge
 from weightkit.pruning.pruner import Method, Pruner
+from weightkit.weighters.base import Weighter
 from weightkit.weighters.subsets import Budget
 
 _GROWTH = 1.4
@@ -42,12 +43,16 @@ class SizeSearch:
         self._pruner, self._method, self._budget = pruner, method, budget
         self._judge, self._steering = judge, judge if validated else None
         self._points: dict[int, Point] = {}
+        self._weighter: Weighter | None = None
 
     def at(self, size: int) -> Candidate:
         budget = replace(self._budget, max_members=size)
         candidate = self._pruner.best(self._method, budget, self._steering)
-        self._points[size] = self.point(candidate)
+        self._points[size], self._weighter = self.point(candidate), candidate.weighter
         return candidate
+
+    def last_weighter(self) -> Weighter | None:
+        return self._weighter or self.at(1).weighter
 
     def smallest_within(self, limit: float) -> tuple[Candidate, Any] | None:
         """The smallest candidate with a loss of at most ``limit``, and its model."""

@@ -23,7 +23,7 @@ _LEAST_DISTINCT = 32
 def mix_rows(X: Any, parents: Array, rng: np.random.Generator) -> Any | None:
     """A new row for each of the rows ``parents``, in the form of ``X``; None if there is no way."""
     shape: tuple[int, ...] = getattr(X, "shape", ())
-    if len(shape) != 2 or shape[0] < 3 or len(parents) * shape[1] > _MAX_CELLS:
+    if len(shape) != 2 or shape[0] < 3 or max(len(parents), shape[0]) * shape[1] > _MAX_CELLS:
         return None
     if sparse.issparse(X):
         return type(X)(mix_rows(X.toarray(), parents, rng))
