@@ -1,5 +1,6 @@
 """How kernels are compiled and cached, and how the user hears of it."""
 
+import gc
 import hashlib
 import inspect
 import sys
@@ -60,19 +61,27 @@ def _source_digest(module: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
+class _CompileWatcher(event.Listener):  # type: ignore[misc]
     """numba sends the compile event only after it has missed its cache."""
 
     announced = False
+    was_collecting = False
 
     def on_start(self, compilation: Any) -> None:
-        ours = any(compilation.data["dispatcher"] is compiled for compiled in _kernels)
-        if ours and not self.announced:
-            self.announced = True
-            print("weightkit: compiling for first use; this takes seconds...", file=sys.stderr)
+        if _is_ours(compilation):
+            if not self.announced:
+                print("weightkit: compiling for first use; this takes seconds...", file=sys.stderr)
+            # The compiler's many small objects set off collections that take a tenth of its time.
+            self.announced, self.was_collecting = True, gc.isenabled()
+            gc.disable()
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if _is_ours(compilation) and self.was_collecting:
+            gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+def _is_ours(compilation: Any) -> bool:
+    return any(compilation.data["dispatcher"] is compiled for compiled in _kernels)
+
+
+event.register("numba:compile", _CompileWatcher())

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import expit
 
 from weightkit._types import Array
-from weightkit.sampling.kernels.state import SQUARED, Chain, SpikePrior, Target
+from weightkit.sampling.kernels.state import SQUARED, Chain, Draws, SpikePrior, Target
 from weightkit.sampling.posterior import Posterior
 from weightkit.sampling.running import Schedule, read_only
 
@@ -22,6 +22,7 @@ class _Run(NamedTuple):
     """A finished chain."""
 
     chain: Chain
+    draws: Draws
     moves: tuple[str, ...]
     noise: Array | None
 
@@ -37,37 +38,40 @@ class Sampler(NamedTuple):
     def run(self, schedule: Schedule, rng: np.random.Generator) -> _Run:
         kernel = import_module(f"weightkit.sampling.kernels.{self.kernel}")
         prior, target = _with_read_only_arrays(self.prior), _with_read_only_arrays(self.target)
-        chain = Chain.empty(target, len(kernel.MOVES), schedule.burn_in, schedule.draw_steps())
+        chain = Chain.empty(target, schedule.burn_in)
+        draws = Draws.empty(len(chain.mass), len(kernel.MOVES), schedule.draw_steps())
         workspace = kernel.workspace(prior, len(chain.mass), rng)
         errors: list[BaseException] = []
         callback = _as_callback(self.loss, chain.combined, errors)
 
         def advance(start: int, stop: int) -> None:
-            kernel.advance(prior, target, chain, workspace, callback, rng, stop)
+            kernel.advance(prior, target, chain, draws, workspace, callback, rng, stop)
             if errors:
                 raise errors[0]
 
         schedule.run(advance, first_piece=8192 if target.kind == SQUARED else 16)
-        return _Run(chain, kernel.MOVES, None if schedule.cancelled else self._noise(chain, rng))
+        return _Run(
+            chain, draws, kernel.MOVES, None if schedule.cancelled else self._noise(draws, rng)
+        )
 
     def posterior(self, runs: Sequence[_Run], names: Sequence[Hashable]) -> Posterior:
         chains = [run.chain for run in runs]
-        loss = np.stack([chain.drawn_loss for chain in chains])
+        loss = np.stack([run.draws.loss for run in runs])
         if np.isinf(loss).any():
             raise ValueError("A chain found no weights with a finite loss during its burn-in.")
         weight_sum = np.maximum(np.sum([chain.weight_sum for chain in chains], axis=0), 0)
-        proposed, accepted = np.sum([chain.moves for chain in chains], axis=0).T
+        proposed, accepted = np.sum([run.draws.moves for run in runs], axis=0).T
         tried = proposed > 0
         n_steps = sum(chain.now.step - chain.burn_in for chain in chains)
         random_theta = isinstance(self.prior, SpikePrior) and self.prior.theta_a > 0
         noise = [run.noise for run in runs if run.noise is not None]
         return Posterior(
             member_names=list(names),
-            weights=_join([chain.drawn_weights for chain in chains]),
-            active=_join([chain.drawn_active for chain in chains]),
+            weights=_join([run.draws.weights for run in runs]),
+            active=_join([run.draws.active for run in runs]),
             loss=np.maximum(loss, 0) if self.target.kind == SQUARED else loss,
             noise=np.stack(noise) if noise else None,
-            theta=expit([chain.drawn_log_odds for chain in chains]) if random_theta else None,
+            theta=expit([run.draws.log_odds for run in runs]) if random_theta else None,
             mean=weight_sum / weight_sum.sum(),
             inclusion=np.sum([chain.active_steps for chain in chains], axis=0) / n_steps,
             acceptance=pd.Series(
@@ -75,9 +79,9 @@ class Sampler(NamedTuple):
             ),
         )
 
-    def _noise(self, chain: Chain, rng: np.random.Generator) -> Array | None:
+    def _noise(self, draws: Draws, rng: np.random.Generator) -> Array | None:
         """The noise's standard deviation at each draw; the kernel had it integrated out."""
-        target, loss = self.target, np.maximum(chain.drawn_loss, 0)
+        target, loss = self.target, np.maximum(draws.loss, 0)
         if target.kind != SQUARED:
             return None
         if target.rate > 0:

@@ -28,7 +28,7 @@ from weightkit.sampling.kernels.metropolis import (
     softplus,
     try_move,
 )
-from weightkit.sampling.kernels.state import SQUARED, Chain, SpikePrior, Target
+from weightkit.sampling.kernels.state import SQUARED, Chain, Draws, SpikePrior, Target
 
 MOVES = ("add", "delete", "swap", "stay", "jump")
 ADD, DELETE, SWAP, STAY, JUMP = range(5)
@@ -239,6 +239,7 @@ def advance(
     prior: SpikePrior,
     target: Target,
     chain: Chain,
+    draws: Draws,
     subset: Subset,
     callback: Callback,
     rng: Generator,
@@ -255,7 +256,7 @@ def advance(
         if prior.theta_a > 0 and now.step % (16 + len(prior.group_size)) == 0:
             _draw_theta(prior, chain, subset, rng)
         if now.step % jump_every == 0:
-            count_move(chain, JUMP, _jump(prior, target, chain, subset, callback, rng))
+            count_move(chain, draws, JUMP, _jump(prior, target, chain, subset, callback, rng))
         move, size = random_index(rng, n_moves), now.size
         inside = random_index(rng, size)
         outside = min(size + random_index(rng, n_members - size), n_members - 1)
@@ -275,5 +276,5 @@ def advance(
             _flip(prior, chain, subset, outside)
         if accepted and deletes:
             _flip(prior, chain, subset, inside)
-        count_move(chain, move, accepted)
-        end_step(chain)
+        count_move(chain, draws, move, accepted)
+        end_step(chain, draws)

@@ -23,7 +23,7 @@ from weightkit.sampling.kernels.metropolis import (
     softplus,
     try_move,
 )
-from weightkit.sampling.kernels.state import Chain, Target
+from weightkit.sampling.kernels.state import Chain, Draws, Target
 
 MOVES = ("redraw", "nudge")
 REDRAW, NUDGE = range(2)
@@ -91,6 +91,7 @@ def advance(
     rho: float,
     target: Target,
     chain: Chain,
+    draws: Draws,
     log_weight: Array,
     callback: Callback,
     rng: Generator,
@@ -123,5 +124,5 @@ def advance(
             if accepted:
                 _set_weight(chain, log_weight, i, first)
                 _set_weight(chain, log_weight, j, second)
-        count_move(chain, move, accepted)
-        end_step(chain)
+        count_move(chain, draws, move, accepted)
+        end_step(chain, draws)

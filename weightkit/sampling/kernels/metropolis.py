@@ -8,11 +8,12 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 from numpy.random import Generator
 
 from weightkit._compiling import helper, inlined, vectorised
 from weightkit._types import Array
-from weightkit.sampling.kernels.state import CALLBACK, LOG, SQUARED, Chain, Target
+from weightkit.sampling.kernels.state import CALLBACK, LOG, SQUARED, Chain, Draws, Target
 
 Callback: TypeAlias = Callable[[], float]
 
@@ -145,7 +146,8 @@ def rebuild(target: Target, chain: Chain, callback: Callback) -> None:
     elif target.kind == CALLBACK:
         now.loss = callback()
     else:
-        now.loss = _loss_over_rows(target, combined, 0, 0.0, 0, 0.0, total)
+        first = np.int64(0)  # a literal 0 would be compiled for separately
+        now.loss = _loss_over_rows(target, combined, first, 0.0, first, 0.0, total)  # type: ignore[arg-type]
     now.total = now.rebuilt_total = total
     now.peak_loss, now.energy, now.n_updates = now.loss, _energy(target, now.loss), 0
 
@@ -249,35 +251,35 @@ def set_active(chain: Chain, member: int, active: bool) -> None:
 
 
 @helper
-def _keep_draw(chain: Chain) -> None:
+def _keep_draw(chain: Chain, draws: Draws) -> None:
     now, draw = chain.now, chain.now.n_drawn
     scale = 1 / now.total
     for member in range(len(chain.mass)):
-        chain.drawn_weights[draw, member] = chain.mass[member] * scale
+        draws.weights[draw, member] = chain.mass[member] * scale
     for member in range(len(chain.mass)):
-        chain.drawn_active[draw, member] = chain.active[member]
-    chain.drawn_loss[draw] = now.loss
-    chain.drawn_log_odds[draw] = now.log_odds
+        draws.active[draw, member] = chain.active[member]
+    draws.loss[draw] = now.loss
+    draws.log_odds[draw] = now.log_odds
     now.n_drawn += 1
-    if now.n_drawn == len(chain.draw_steps):
+    if now.n_drawn == len(draws.steps):
         settle(chain)
         for member in range(len(chain.mass)):
             chain.active_steps[member] += chain.active[member] * (now.step + 1 - chain.burn_in)
 
 
 @inlined
-def count_move(chain: Chain, move: int, accepted: bool) -> None:
+def count_move(chain: Chain, draws: Draws, move: int, accepted: bool) -> None:
     if chain.now.step >= chain.burn_in:
-        chain.moves[move, 0] += 1
-        chain.moves[move, 1] += accepted
+        draws.moves[move, 0] += 1
+        draws.moves[move, 1] += accepted
 
 
 @inlined
-def end_step(chain: Chain) -> None:
+def end_step(chain: Chain, draws: Draws) -> None:
     """Count the step into the means, and keep a draw if one is due. The last step has one."""
     now = chain.now
     if now.step >= chain.burn_in:
         now.clock += 1 / now.total
-        if now.step == chain.draw_steps[now.n_drawn]:
-            _keep_draw(chain)
+        if now.step == draws.steps[now.n_drawn]:
+            _keep_draw(chain, draws)
     now.step += 1

@@ -57,7 +57,7 @@ _SCALARS = [
 
 
 class Chain(NamedTuple):
-    """One chain: its state, its running sums and its draws. The weights are ``mass / total``."""
+    """One chain: its state and its running sums. The weights are ``mass / total``."""
 
     now: Any  # a record of _SCALARS
     mass: Array
@@ -66,17 +66,10 @@ class Chain(NamedTuple):
     burn_in: int
     weight_sum: Array
     active_steps: Array
-    moves: Array  # (n_moves, 2): proposed and accepted
-    draw_steps: Array
-    drawn_weights: Array
-    drawn_active: Array
-    drawn_loss: Array
-    drawn_log_odds: Array
 
     @classmethod
-    def empty(cls, target: Target, n_moves: int, burn_in: int, draw_steps: Array) -> "Chain":
+    def empty(cls, target: Target, burn_in: int) -> "Chain":
         n_members, width = target.table.shape
-        n_draws = len(draw_steps)
         return cls(
             now=np.zeros(1, np.dtype(_SCALARS, align=True)).view(np.recarray)[0],
             mass=np.zeros(n_members),
@@ -85,10 +78,26 @@ class Chain(NamedTuple):
             burn_in=burn_in,
             weight_sum=np.zeros(n_members),
             active_steps=np.zeros(n_members, dtype=np.int64),
+        )
+
+
+class Draws(NamedTuple):
+    """What is kept of a chain. Separate, as each array that a helper takes slows compiling."""
+
+    moves: Array  # (n_moves, 2): proposed and accepted
+    steps: Array
+    weights: Array
+    active: Array
+    loss: Array
+    log_odds: Array
+
+    @classmethod
+    def empty(cls, n_members: int, n_moves: int, steps: Array) -> "Draws":
+        return cls(
             moves=np.zeros((n_moves, 2), dtype=np.int64),
-            draw_steps=draw_steps,
-            drawn_weights=np.empty((n_draws, n_members)),
-            drawn_active=np.empty((n_draws, n_members), dtype=bool),
-            drawn_loss=np.empty(n_draws),
-            drawn_log_odds=np.empty(n_draws),
+            steps=steps,
+            weights=np.empty((len(steps), n_members)),
+            active=np.empty((len(steps), n_members), dtype=bool),
+            loss=np.empty(len(steps)),
+            log_odds=np.empty(len(steps)),
         )
