@@ -27,7 +27,7 @@ CONCRETE = Path(__file__).parents[1] / "data" / "concrete.csv"
 TABLES = ["california_housing", "spambase", "phoneme", "satimage", "letter"]
 LEARNING_RATES = [0.1, 0.2, 0.3, 0.5]
 COLUMNS = ["first", "retrained", "ours", "no budget"]
-COSTS = ["prune/train", "predict speed-up", "bytes saved"]
+COSTS = ["prune/train", "predict speed-up", "times fewer bytes"]
 
 
 def make_model(library, classify, seed):
@@ -88,7 +88,7 @@ def trial(X, y, classify, library, seed):
         "members": len(result.kept),
         "prune/train": pruning / training,
         "predict speed-up": latency(model) / latency(result.model),
-        "bytes saved": saved["before"] / saved["after"],
+        "times fewer bytes": saved["before"] / saved["after"],
     }
 
 
