@@ -144,7 +144,7 @@ class LightGBMAdapter(wk.Adapter):
         """The Booster's ``predict``, on as many threads as the model was given."""
         if isinstance(X, lightgbm.Dataset):
             raise ValueError("LightGBM cannot predict from a Dataset; pass the table itself.")
-        self._check_column_order(X)
+        self._check_columns(X)
         if isinstance(model, lightgbm.Booster):
             threads = model.params.get("num_threads", 0)
             return np.asarray(model.predict(X, num_threads=threads, **options))
@@ -161,7 +161,7 @@ class LightGBMAdapter(wk.Adapter):
         fits = is_table and X.shape[1:] == (n_features,)
         if not fits or len(X) * len(self._text.trees) < _WORTH_COMPILING or self._splits is None:
             return self._ask(self.model, X, pred_leaf=True).reshape(-1, len(self._text.trees))
-        self._check_column_order(X)
+        self._check_columns(X)
         threads = int(booster_of(self.model).params.get("num_threads") or 0)
         numbers = np.ascontiguousarray(self._as_numbers(X), dtype=float)
         return find_leaves(
@@ -178,8 +178,12 @@ class LightGBMAdapter(wk.Adapter):
         matrix = np.asarray(X)
         return matrix if matrix.dtype == np.float64 else matrix.astype(np.float32)
 
-    def _check_column_order(self, X: Any) -> None:
-        """LightGBM reads columns by position, and would not notice."""
+    def _check_columns(self, X: Any) -> None:
+        shape: tuple[int, ...] = getattr(X, "shape", ())
+        expected_width = booster_of(self.model).num_feature()
+        if len(shape) == 2 and shape[1] != expected_width:
+            raise ValueError(f"X has {shape[1]} features, but the model takes {expected_width}.")
+        # LightGBM reads columns by position, and would not notice another order.
         given = [str(name).replace(" ", "_") for name in getattr(X, "columns", ())]
         expected = list(self.feature_names or given)
         if given != expected and sorted(given) == sorted(expected):

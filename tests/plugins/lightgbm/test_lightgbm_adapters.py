@@ -84,3 +84,14 @@ def test_columns_in_another_order_and_datasets_are_errors(trained):
         adapter.member_predictions(case.X.iloc[:, ::-1])
     with pytest.raises(ValueError, match="Dataset"):
         adapter.member_predictions(lightgbm.Dataset(case.X))
+
+
+@pytest.mark.parametrize("linear", [False, True])
+@pytest.mark.parametrize("width", [2, 4])
+def test_the_wrong_number_of_columns_is_an_error(linear, width, capfd):
+    X = np.random.default_rng(0).normal(size=(100, 4))
+    rows = lightgbm.Dataset(X[:, :3], X[:, 0])
+    booster = lightgbm.train({"linear_tree": linear, "verbose": -1}, rows, 3)
+    with pytest.raises(ValueError, match=f"X has {width} features, but the model takes 3"):
+        wk.prune(booster, X[:, :width])
+    assert "Fatal" not in capfd.readouterr().err
