@@ -167,3 +167,14 @@ def test_a_model_without_names_takes_the_files_order_or_the_flags(read, library)
     np.testing.assert_array_equal(read(model, table, "--features=b,a").X, [[3, 1], [4, 2]])
     with pytest.raises(ValueError, match=r"takes 2 features.*offers 3"):
         read(model, table)
+
+
+@pytest.mark.parametrize("order", ["low,mid,high", "mid,high,low", "high,mid,low"])
+def test_classes_in_the_wrong_order_get_a_warning_with_the_right_one(read, recwarn, order):
+    X, y = pd.DataFrame({"x": range(90)}), np.repeat([0, 1, 2], 30)
+    model = xgboost.XGBClassifier(n_estimators=3).fit(X, y)
+    table = X.assign(y=np.array(["high", "low", "mid"])[y])
+    read(model, table, "--target=y", "--classes=high,low,mid")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="but 100% with --classes high,low,mid"):
+        read(model, table, "--target=y", f"--classes={order}")

@@ -1,10 +1,12 @@
 """Matching the labels in a file to the values that a model knows."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
 from weightkit._types import Array
 from weightkit.cli.tables.names import NameIndex, listing
@@ -50,6 +52,24 @@ def read_labels(table: Table, column: str, classes: Array, names: Sequence[str] 
                 why += " Give the file's label for each, in that order, with --classes."
             raise table.error(column, label, why)
     return pd.Series(np.array(labels.map(positions), dtype=float), name=column)
+
+
+def warn_if_misordered(names: Sequence[str], given: Array, chances: Array) -> None:
+    """Warn if another order of ``--classes`` clearly fits the model's predictions better.
+
+    ``given`` holds each row's position in ``names``, and ``chances`` its class probabilities.
+    """
+    counts = np.zeros((len(names), len(names)))
+    np.add.at(counts, (chances.argmax(axis=1), given), 1)
+    predicted, order = linear_sum_assignment(counts, maximize=True)
+    now, best = counts.trace(), counts[predicted, order].sum()
+    if best - now > 3 * np.sqrt(best + now):  # three standard errors, as in a sign test
+        warnings.warn(
+            f"--classes may be in the wrong order. The model gets {now / len(given):.0%} of the "
+            f"labels right, but {best / len(given):.0%} with --classes "
+            f"{','.join(names[at] for at in order)}.",
+            stacklevel=2,
+        )
 
 
 def _value(text: str) -> float | None:

@@ -6,14 +6,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from weightkit._rows import take_rows
 from weightkit.adapters.base import Adapter
 from weightkit.cli.features import FeatureReader
-from weightkit.cli.labels import read_labels
+from weightkit.cli.labels import read_labels, warn_if_misordered
 from weightkit.cli.tables.names import NameIndex, listing
 from weightkit.cli.tables.reader import read_table
 from weightkit.cli.tables.table import Table
+
+_SAMPLE_ROWS = 1000
 
 
 class Rows(NamedTuple):
@@ -46,6 +50,8 @@ class RowReader:
             targets[column] = self._read_target(table, column, columns)
         labelled = _labelled_rows(table, targets)
         X = self._features.read(table, columns, labelled)
+        if self._args.classes and len(self._targets) == 1:
+            self._check_class_order(X, targets[labelled].to_numpy(dtype=int)[:, 0])
         weights = None if weight is None else _read_weights(table, weight)[labelled]
         return Rows(X, self._as_y(targets[labelled]), weights)
 
@@ -83,6 +89,12 @@ class RowReader:
         if self._adapter.classes is None:
             return table.numbers(column)
         return read_labels(table, column, self._adapter.classes, self._args.classes)
+
+    def _check_class_order(self, X: Any, given: Any) -> None:
+        sample = np.unique(np.linspace(0, len(given) - 1, _SAMPLE_ROWS, dtype=int))
+        chances = self._adapter.predict(self._adapter.model, take_rows(X, sample))
+        if chances.shape == (len(sample), len(self._args.classes)):
+            warn_if_misordered(self._args.classes, given[sample], chances)
 
     def _as_y(self, targets: pd.DataFrame) -> Any:
         if not self._targets:
