@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from joblib import parallel_config
-from sklearn.metrics import mean_absolute_error, r2_score
+from sklearn.metrics import accuracy_score, log_loss, mean_absolute_error, r2_score, roc_auc_score
 from sklearn.model_selection import KFold, LeaveOneOut, TimeSeriesSplit, cross_val_predict
 
 import weightkit as wk
@@ -129,3 +129,35 @@ def test_progress_shows_only_when_wanted(matrix, capsys):
 def test_bad_arguments(matrix, options, message):
     with pytest.raises(ValueError, match=message):
         wk.compare_weighters(*matrix[:2], **options)
+
+
+@pytest.mark.parametrize(
+    ("metric", "n_classes", "score"),
+    [
+        ("roc_auc", 2, lambda y, p: roc_auc_score(y, p[:, 1])),
+        ("accuracy", 2, lambda y, p: accuracy_score(y, p.argmax(axis=1))),
+        (accuracy_score, 3, lambda y, p: accuracy_score(y, p.argmax(axis=1))),
+        ("neg_log_loss", 3, log_loss),
+    ],
+)
+def test_probabilities_take_a_classifiers_metric(metric, n_classes, score):
+    rng = np.random.default_rng(0)
+    y = rng.integers(n_classes, size=90)
+    hot = np.eye(n_classes)[y]
+    P = rng.dirichlet(np.ones(n_classes), (90, 5)) * 0.9 + hot[:, None] * 0.1
+    given = (P[..., 1], y) if n_classes == 2 else (P, hot)
+    table = wk.compare_weighters(*given, ["greedy", "forward"], metric=metric).table
+    assert table.loc["equal", "loss"] == pytest.approx(score(y, P.mean(axis=1)))
+    assert table["loss"].notna().all()
+
+
+def test_a_classifiers_metric_on_a_regression_says_so(matrix):
+    with pytest.raises(ValueError, match="roc_auc scores a classifier"):
+        wk.compare_weighters(*matrix[:2], ["greedy"], metric="roc_auc")
+
+
+def test_the_full_model_under_another_name_is_no_winner():
+    P = np.random.default_rng(0).normal(size=(60, 7))
+    result = wk.compare_weighters(P, P.mean(axis=1) + 0.1, [], sizes=[7])
+    assert result.finding.startswith("Nothing beat the full model")
+    assert "-0.0%" not in repr(result)

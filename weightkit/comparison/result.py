@@ -58,7 +58,10 @@ class Comparison:
         if rivals.empty:
             return "Only the full model could be scored; the table says why."
         best = rivals.sort_values(["rank", "members"], kind="stable").iloc[0]
-        opening = "Best" if best["rank"] <= full["rank"] else "Nothing beat the full model. Closest"
+        # A method that gives back the full model ties with it, but for rounding.
+        tied = np.isclose(best["rank"], full["rank"], rtol=1e-9, atol=0)
+        wins = best["members"] < full["members"] if tied else best["rank"] < full["rank"]
+        opening = "Best" if wins else "Nothing beat the full model. Closest"
         found = f"{opening}: {self._describe(best, full)}."
         close = rivals[rivals["rank"] <= full["rank"] + _CLOSE * abs(full["loss"])]
         if len(close) and close["members"].min() < best["members"]:
@@ -121,4 +124,4 @@ def _change(row: pd.Series) -> str:
     if np.isnan(row["change"]):
         return ""
     spread = "" if np.isnan(row["change_se"]) else f" ± {row['change_se']:.1%}"
-    return f"{row['change']:+.1%}{spread}"
+    return f"{row['change']:+z.1%}{spread}"

@@ -32,7 +32,14 @@ class Scoreboard:
     def tabulate(self, trials: Mapping[Key, list[Trial]], reference: str, rows: str) -> Comparison:
         self._full = _joined(trials[reference, None])
         self._metric = Metric(self._given, self._adapter, self._batch, self._full)
-        self._base = self._metric.shown(self._metric(self._full))
+        try:
+            self._base = self._metric.shown(self._metric(self._full))
+        except AttributeError as error:  # how a scorer says that it wants probabilities
+            if self._adapter.classes is not None or "predict_proba" not in str(error):
+                raise
+            raise ValueError(
+                f"The metric {self._metric.name} scores a classifier, but this is a regression."
+            ) from error
         keys = sorted(trials, key=lambda key: key[0] != reference)
         records = [{"size": size, **self._row(trials[method, size])} for method, size in keys]
         table = pd.DataFrame(records, pd.Index([method for method, _ in keys], name="method"))

@@ -20,7 +20,7 @@ from weightkit.comparison.scoring import Scoreboard
 from weightkit.comparison.splits import make_splits, scored_rows
 from weightkit.comparison.trials import Trial, Trials, check_labels, check_sizes
 from weightkit.pruning.inputs import Batch
-from weightkit.pruning.metrics import check_metric
+from weightkit.pruning.metrics import Metric, check_metric
 from weightkit.weighters.base import Weighter
 from weightkit.weighters.moments import Moments
 from weightkit.weighters.problem import Problem, Rows
@@ -59,7 +59,8 @@ def compare_weighters(
     true_weights : array of shape (n_members,), or a Series by name, optional
         Adds the column ``l1_error``.
     metric : str or callable, optional
-        As for :func:`prune`; RMSE by default.
+        As for :func:`prune`; RMSE by default. A classifier's metric takes ``P`` as probabilities,
+        and needs a ``y`` of 0 and 1 (one-hot, for more than two classes).
     groups, sample_weight : arrays of shape (n_samples,), optional
         A group's rows stay in one fold.
     n_jobs : int, optional
@@ -85,7 +86,8 @@ def compare_weighters(
     wanted: Sequence[int | None] = [None] if sizes is None else check_sizes(sizes)
     truth = None if true_weights is None else _read_truth(true_weights, whole)
     splits = make_splits(cv, whole.n_rows, whole.rows.target, groups, seed=seed)
-    folds = [_Fold(whole.rows.predictions, test, truth) for _, test in splits]
+    matrix = _Matrix(whole.n_members, _classes_for(metric, whole.rows))
+    folds = [_Fold(matrix, whole.rows.predictions, test, truth) for _, test in splits]
 
     trials = Trials(len(splits) * len(named), n_jobs, progress)
     with trials.bar:
@@ -100,13 +102,13 @@ def compare_weighters(
             trials.add((FIRST, size), fold.average_of_first(size or typical))
 
     scored, units, description = scored_rows(splits, groups)
-    batch = Batch(*_take(whole.rows, scored))
-    board = Scoreboard(metric, _Matrix(whole.n_members), batch, units)
+    board = Scoreboard(metric, matrix, matrix.batch(_take(whole.rows, scored)), units)
     return board.tabulate(trials.by_row, AVERAGE, description)
 
 
 @dataclass(frozen=True)
 class _Fold:
+    matrix: "_Matrix"
     predictions: Array
     test: Array
     truth: Array | None
@@ -116,7 +118,7 @@ class _Fold:
         if self.truth is not None:
             figures["l1_error"] = np.abs(weights - self.truth).sum()
         combined = np.einsum("nk...,k->n...", self.predictions[self.test], weights)
-        return Trial(combined + intercept, figures)
+        return Trial(self.matrix.inverse_link(combined + intercept), figures)
 
     def average_of_first(self, count: int) -> Trial:
         kept = np.arange(self.predictions.shape[1]) < count
@@ -166,8 +168,42 @@ def _read_truth(true_weights: Any, problem: Problem) -> Array:
     return truth
 
 
+def _classes_for(metric: Any, rows: Rows) -> Array | None:
+    """The classes, if the target is labels and the metric cannot score it as a regression."""
+    target = rows.target.reshape(len(rows.target), -1)
+    width = target.shape[1]
+    are_labels = np.isin(target, (0, 1)).all() and (width == 1 or (target.sum(axis=1) == 1).all())
+    if metric is None or not are_labels:
+        return None
+    hedged = 0.25 + rows.target / 2
+    try:
+        Metric(metric, _Matrix(1, None), Batch(*rows), hedged)(hedged)
+    except (AttributeError, ValueError):
+        return np.arange(max(width, 2))
+    return None
+
+
 class _Matrix(Adapter):
-    """A matrix of predictions as a regressor, which is how a metric is told what it scores."""
+    """A matrix of predictions as a model, which is how a metric is told what it scores."""
+
+    def __init__(self, n_members: int, classes: Array | None) -> None:
+        super().__init__(n_members)
+        self._classes = classes
+
+    @property
+    def classes(self) -> Array | None:
+        return self._classes
+
+    def inverse_link(self, raw: Array) -> Array:
+        if self._classes is None:
+            return raw
+        # Weights off the simplex can give more than 1 or less than 0.
+        chances = np.clip(_by_class(raw), np.finfo(float).tiny, 1)
+        return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+    def batch(self, rows: Rows) -> Batch:
+        y = rows.target if self._classes is None else _by_class(rows.target).argmax(axis=1)
+        return Batch(rows.predictions, y, rows.weight)
 
     @property
     def n_members(self) -> int:
@@ -178,3 +214,9 @@ class _Matrix(Adapter):
 
     def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> int:
         return len(kept)
+
+
+def _by_class(values: Array) -> Array:
+    """A column for each class, where a single column is that of the second of two."""
+    values = values.reshape(len(values), -1)
+    return np.hstack([1 - values, values]) if values.shape[1] == 1 else values
