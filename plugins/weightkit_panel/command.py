@@ -116,6 +116,9 @@ def _run(args: Namespace) -> None:
 def _read_panel(args: Namespace) -> Panel:
     import pandas as pd
 
+    from weightkit_panel.strays import warn_of_strays
+    from weightkit_panel.tables import nixtla_models
+
     given = {role: name for role in _ROLES if (name := getattr(args, role))}
     expected = [*given.values(), *(args.forecasters or ())] or list(_NIXTLA.values())
     table = cli.read_table(args.panel, args, expected=expected)
@@ -127,7 +130,7 @@ def _read_panel(args: Namespace) -> Panel:
     actual = roles.pop("actual") if args.actuals else None
     columns = dict(zip(roles, table.match_all(list(roles.values())), strict=True))
     frame = pd.DataFrame({name: _read_role(table, role, name) for role, name in columns.items()})
-    values = _forecast_columns(table, columns, args)
+    values = _forecast_columns(table, columns, actual, args)
     frame = pd.concat([frame, *(table.numbers(c) for c in values if c not in frame)], axis=1)
     time, options = columns["time"], _panel_options(columns, args)
     if "forecaster" in columns:
@@ -138,15 +141,17 @@ def _read_panel(args: Namespace) -> Panel:
     _check_one_row_a_period(table, frame[keys])
     # Empty stand-ins, so that the panel's summary lists the columns that it did not take.
     frame = frame.reindex(columns=list(dict.fromkeys([*frame, *table.columns])))
+    if is_nixtla and not args.forecasters:
+        values = list(map(str, nixtla_models(frame[values], [])))
     if actual:
         frame = frame.melt(keys, values, "forecaster ", "forecast ")  # no header ends in a space
         long = ("forecaster ", "forecast ", _read_outcomes(actual, columns, args))
-        return weightkit_panel.Panel.from_long(frame, time, *long, **options)
-    if is_nixtla and not args.forecasters:
-        return weightkit_panel.Panel.from_nixtla(
-            frame, time=time, actual=columns["actual"], **options
-        )
-    return weightkit_panel.Panel.from_wide(frame, time, columns["actual"], values, **options)
+        panel = weightkit_panel.Panel.from_long(frame, time, *long, **options)
+    else:
+        panel = weightkit_panel.Panel.from_wide(frame, time, columns["actual"], values, **options)
+    if not args.forecasters:
+        warn_of_strays(panel.forecasts, panel.actuals)
+    return panel
 
 
 def _panel_options(columns: dict[str, str], args: Namespace) -> dict[str, Any]:
@@ -179,7 +184,9 @@ def _warn_of_lookalikes(table: cli.Table, column: str, names: Any) -> None:
         warnings.warn(str(table.error(column, second, why)), stacklevel=2)
 
 
-def _forecast_columns(table: cli.Table, columns: dict[str, str], args: Namespace) -> list[str]:
+def _forecast_columns(
+    table: cli.Table, columns: dict[str, str], actual: str | None, args: Namespace
+) -> list[str]:
     """A wide file's forecasters, or the one column of a long file's forecasts."""
     is_long = "forecaster" in columns
     if is_long and args.forecasters:
@@ -189,8 +196,8 @@ def _forecast_columns(table: cli.Table, columns: dict[str, str], args: Namespace
             raise ValueError("--value is for long files, and needs --forecaster.")
         return [columns["value"]]
     taken = {*columns.values(), *table.match_all(args.ignore or [])}
-    if args.actuals and table.has(args.actual or "actual"):
-        taken.add(table.match(args.actual or "actual"))
+    if actual and table.has(actual):
+        taken.add(table.match(actual))
     if args.forecasters:
         return [name for name in table.match_all(args.forecasters) if name not in taken]
     # A column with no name is a saved index.
@@ -219,9 +226,11 @@ def _warn_if_partly_numbers(table: cli.Table, column: str) -> None:
 
 
 def _check_one_row_a_period(table: cli.Table, keys: Any) -> None:
+    from weightkit_panel.tables import spelt
+
     if (repeated := keys.duplicated()).any():
         row = int(repeated.argmax())
-        where = ", ".join(f"{name} {keys[name].iloc[row]}" for name in keys)
+        where = ", ".join(f"{name} {spelt(keys[name].iloc[row])}" for name in keys)
         raise ValueError(
             f"{table.place(row)} is a second row for {where}. If the file has a row per forecast, "
             "use --forecaster and --value; if it has many series, --series."

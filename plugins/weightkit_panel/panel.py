@@ -15,7 +15,8 @@ import pandas as pd
 from weightkit_panel import storage, tables
 from weightkit_panel.history import Array, History, combine, renormalise, row_means, whole_number
 from weightkit_panel.periods import check_comparable, instants
-from weightkit_panel.tables import Layout
+from weightkit_panel.strays import warn_of_strays
+from weightkit_panel.tables import Layout, spelt
 
 _LOOKS_LIKE_HORIZON = re.compile(r"h|(forecast[ _]?)?horizon|lead([ _]?time)?", re.IGNORECASE)
 
@@ -98,7 +99,10 @@ class Panel:
         """
         layout = Layout(time, series, cutoff, one_origin)
         read = tables.read_wide(table, layout, actual, forecasters)
-        return cls._checked(*read, min_history, max_absence)
+        panel = cls._checked(*read, min_history, max_absence)
+        if forecasters is None:
+            warn_of_strays(panel.forecasts, panel.actuals)
+        return panel
 
     @classmethod
     def from_long(
@@ -193,7 +197,7 @@ class Panel:
         ----------
         forecasts : DataFrame, Panel, or a mapping or Series for one row, optional
             Matched by name; a missing column is a gap. By default, the panel's own rows that
-            have no outcome yet.
+            have no outcome yet. A panel from a long table also takes rows in that layout.
 
         Returns
         -------
@@ -220,7 +224,7 @@ class Panel:
     def __repr__(self) -> str:
         history, layout = self._history, self._layout
         times = self.forecasts.index.get_level_values(-1)
-        span = f"{times[history.period.argmin()]} to {times[history.period.argmax()]}"
+        span = f"{spelt(times[history.period.argmin()])} to {spelt(times[history.period.argmax()])}"
         series = "" if layout.series is None else f"{history.series.max() + 1} series, "
         names = list(map(str, self.forecasters))
         if self.weights.nunique() > 1:
@@ -232,7 +236,8 @@ class Panel:
             f"{np.isnan(history.values).mean():.0%} of the forecasts are missing",
             f"  forecasters: {', '.join(names)}",
         ]
-        if unused := [str(name) for name in layout.ignored if name != self.actuals.name]:
+        used = (self.actuals.name, *layout.long)
+        if unused := [str(name) for name in layout.ignored if name not in used]:
             lines.append(f"  other columns: {', '.join(unused)}")
         return "\n".join(lines)
 
@@ -301,7 +306,7 @@ class Panel:
 
     def _match(self, forecasts: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
         """New forecasts as this panel's forecasters, in order, and any other forecasters."""
-        table = _as_table(forecasts, self.forecasters)
+        table = tables.widen_if_long(_as_table(forecasts, self.forecasters), self._layout)
         # By their text, since a file's header turns the forecaster 7 into "7".
         table = tables.as_frame(table.rename(columns=str), [])
         names = list(map(str, self.forecasters))

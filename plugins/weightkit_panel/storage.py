@@ -37,6 +37,7 @@ def to_json(panel: Panel) -> str:
             "one_origin": bool(layout.one_origin),
             "ignored": _plain(list(layout.ignored)),
             "dropped": _plain(list(layout.dropped)),
+            **({"long": _plain(list(layout.long))} if layout.long else {}),
         },
         "rows": {
             "keys": [_write_level(index.get_level_values(i)) for i in range(index.nlevels)],
@@ -75,6 +76,7 @@ def _read_version_1(document: dict[str, Any]) -> dict[str, Any]:
         **{role: roles[role] for role in ("time", "series", "cutoff", "one_origin")},
         ignored=tuple(roles["ignored"]),
         dropped=tuple(roles["dropped"]),
+        long=tuple(roles.get("long", ())),
     )
     index = pd.MultiIndex.from_arrays(list(map(_read_level, rows["keys"])), names=layout.keys)
     if index.nlevels == 1:

@@ -25,6 +25,7 @@ class Layout:
     one_origin: bool = False
     ignored: tuple[Hashable, ...] = ()  # every column that was neither a key nor a forecaster
     dropped: tuple[Hashable, ...] = ()  # the forecasters that pruning removed
+    long: tuple[Hashable, ...] = ()  # a long table's columns of forecasters and of forecasts
 
     @property
     def keys(self) -> list[Hashable]:
@@ -91,6 +92,27 @@ def read_long(
     _check_labelled(table, forecaster)
     names = table[forecaster].drop_duplicates().tolist()
     table = _in_time_order(table, layout)
+    forecasts = _widen(table, forecaster, value, names)
+    outcomes = table[actuals] if in_table else _as_outcomes(actuals, layout)
+    ignored = tuple(name for name in table if name not in names)
+    layout = replace(layout, ignored=ignored, long=(forecaster, value))
+    return forecasts, _join_outcomes(outcomes, forecasts.index, layout), layout
+
+
+def widen_if_long(table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """New forecasts in a long panel's own layout, as a row for each period, in their order."""
+    if not layout.long or not set(layout.long) <= set(table):
+        return table
+    forecaster, value = layout.long
+    _check_labelled(table, forecaster)
+    keys = [key for key in layout.keys if key in table or key in table.index.names]
+    table = as_frame(table, keys).set_index(keys) if keys else table.set_axis([0] * len(table))
+    return _widen(table, forecaster, value, table[forecaster].drop_duplicates().tolist())
+
+
+def _widen(
+    table: pd.DataFrame, forecaster: Hashable, value: Hashable, names: list[Hashable]
+) -> pd.DataFrame:
     answers = numbers(table.set_index(forecaster, append=True)[value]).dropna()
     if answers.index.has_duplicates:
         twice = place(answers.index, np.argmax(answers.index.duplicated()))
@@ -99,10 +121,7 @@ def read_long(
     values = np.full((len(rows), len(names)), np.nan)
     column = pd.Index(names).get_indexer(answers.index.get_level_values(-1))
     values[rows.get_indexer(answers.index.droplevel(-1)), column] = answers
-    outcomes = table[actuals] if in_table else _as_outcomes(actuals, layout)
-    ignored = tuple(name for name in table if name not in names)
-    forecasts = pd.DataFrame(values, index=rows, columns=names)
-    return forecasts, _join_outcomes(outcomes, rows, layout), replace(layout, ignored=ignored)
+    return pd.DataFrame(values, index=rows, columns=names)
 
 
 def holds_numbers(column: pd.Series) -> bool:
@@ -132,9 +151,14 @@ def numbers(column: pd.Series) -> pd.Series:
 def place(index: pd.Index, row: Any) -> str:
     labels = index[row] if index.nlevels > 1 else [index[row]]
     return ", ".join(
-        f"{'row' if name is None else name} {label}"
+        f"{'row' if name is None else name} {spelt(label)}"
         for name, label in zip(index.names, labels, strict=True)
     )
+
+
+def spelt(label: Any) -> str:
+    """A date without the midnight that pandas adds to it."""
+    return str(label).removesuffix(" 00:00:00")
 
 
 def _text(column: pd.Series) -> pd.Series:

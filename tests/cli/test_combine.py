@@ -127,3 +127,18 @@ def test_real_panels_need_no_cleaning(name, flags, forecasters, request):
     result = request.getfixturevalue("combine")(folder / f"{name}.csv", *flags.split(), *outcomes)
     assert len(result["forecasters"]) == forecasters
     assert all(row["rmse"] > 0 for row in result["backtest"])
+
+
+def test_a_nixtla_frame_with_outcomes_apart_takes_neither_y_nor_intervals(combine, wide):
+    frame = wide.rename(columns={"month": "ds", "gdp": "y"}).assign(unique_id="a")
+    frame = frame.assign(cutoff=frame["ds"] - pd.offsets.MonthEnd(1), **{"Zoë-lo-95": -9.0})
+    frame.to_parquet("cv.parquet")
+    frame[["unique_id", "ds", "y"]].to_csv("y.csv", index=False)
+    check(combine("cv.parquet", "--actuals=y.csv"), Panel.from_nixtla(frame))
+
+
+def test_a_column_of_years_is_doubted(weightkit, wide, tmp_path):
+    wide.assign(year=wide["month"].dt.year).to_csv(tmp_path / "panel.csv", index=False)
+    done = weightkit("combine", "panel.csv", "--time=month", "--actual=gdp", *QUICK)
+    assert "as most: 'year'. To choose the columns, use --forecasters." in done.stderr
+    assert "(2020-01-31 to 2021-08-31)" in done.stdout

@@ -154,6 +154,7 @@ def test_gaps_renormalise_and_fall_back(wide):
     assert result.table["n"].tolist() == [20, 20]
 
 
+@pytest.mark.filterwarnings("ignore:Taken as a forecaster, but equals the outcome")
 def test_newcomers_wait_and_leavers_drop_out(wide):
     table = wide()
     table["new"] = table["actual"].where(table.index >= 10)

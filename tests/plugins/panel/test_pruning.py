@@ -45,6 +45,7 @@ def test_pooled_pruning_is_not_ruled_by_the_largest_series(many):
     assert alone.model.forecasters == ["d"]
 
 
+@pytest.mark.filterwarnings("ignore:Taken as a forecaster, but equals the outcome")
 def test_those_who_left_or_just_joined_are_not_kept(wide):
     table = wide(n=40)
     table["left"] = table["actual"].where(table.index < 30)
@@ -147,3 +148,20 @@ def test_the_loading_hook_tells_foreign_files_from_truncated_ones(tmp_path):
     path.write_text(VERSION_1.read_text()[:200])
     with pytest.raises(ValueError, match="damaged"):
         weightkit_panel.weightkit_load_model(path)
+
+
+def test_a_long_panel_predicts_from_long_rows(wide, tmp_path):
+    table = wide()
+    long = table.melt(["t", "actual"], NAMES, "who", "point")
+    panel = Panel.from_long(long, "t", "who", "point", "actual")
+    assert "other columns" not in repr(panel)
+    wk.prune(panel, weighter="simplex", max_members=2).model.save(tmp_path / "panel.json")
+    small = Panel.load(tmp_path / "panel.json")
+    expected = (table[small.forecasters] @ small.weights).to_numpy()
+    assert small.predict(long) == pytest.approx(expected)
+    assert small.forecast(long).index.tolist() == table["t"].tolist()
+    assert small.predict(long[long["t"] == "2000Q2"][["who", "point"]]) == pytest.approx(
+        expected[1]
+    )
+    with pytest.raises(ValueError, match="two forecasts for t 2000Q1, who a"):
+        small.predict(pd.concat([long, long[:1]]))

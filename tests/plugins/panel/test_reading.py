@@ -141,3 +141,14 @@ def test_other_bad_tables(wide, many):
         Panel.from_wide(many(), time="t")
     with pytest.warns(UserWarning, match="one_origin=True"):
         Panel.from_wide(many().rename(columns={"t": "horizon"}), time="horizon", series="series")
+
+
+def test_default_columns_that_are_no_forecasts_are_doubted(wide, recwarn):
+    table = wide().assign(year=2000, copy=lambda table: table["actual"])
+    Panel.from_wide(wide(), "t")
+    Panel.from_wide(table, "t", forecasters=["a", "b", "year", "copy"])
+    assert not recwarn
+    Panel.from_wide(table, "t")
+    first, second = (str(warning.message) for warning in recwarn)
+    assert "equals the outcome in every row: 'copy'." in first
+    assert "far from the outcome as most: 'year'." in second
