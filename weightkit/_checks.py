@@ -40,7 +40,11 @@ def as_numbers(name: str, values: Any) -> Array:
     if sparse.issparse(values):
         values = values.toarray()
     try:
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.where(values.mask, np.nan, values.data)
         if isinstance(values, pd.DataFrame | pd.Series):
+            if dated := [d for d in pd.DataFrame(values).dtypes if d.kind in "cmM"]:
+                raise TypeError(f"got {dated[0]}")
             values = values.to_numpy(dtype=float, na_value=np.nan)
         array = np.asarray(values)
         if array.dtype.kind in "cmM":

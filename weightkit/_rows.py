@@ -30,7 +30,9 @@ def count_rows(X: Any) -> int:
     try:
         return len(X)
     except TypeError:
-        raise ValueError(f"Expected a table of rows, got {type(X).__name__}.") from None
+        raise ValueError(
+            f"Cannot take rows from a {type(X).__name__}; pass the table itself."
+        ) from None
 
 
 def take_rows(X: Any, rows: Array | slice) -> Any:

@@ -7,6 +7,7 @@ import xgboost
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import ensemble, metrics
+from sklearn.datasets import load_iris
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
@@ -129,3 +130,34 @@ def test_a_reader_may_reuse_its_buffer(forest, monkeypatch):
     streamed = wk.prune(forest.model, chunks(), weighter="greedy", refit=False, n_jobs=2)
     whole = wk.prune(*forest.fitting, weighter="greedy", refit=False)
     assert_allclose(streamed.weighter.gram_, whole.weighter.gram_)
+
+
+def test_an_output_in_small_units_is_refitted_as_well_as_a_large_one(forest):
+    y = np.column_stack([1e4 * forest.y, forest.X[:, 5] + forest.X[:, 4] ** 2])
+    model = xgboost.XGBRegressor(n_estimators=40, max_depth=4).fit(forest.X, y)
+    pruned = wk.prune(model, forest.X, y, refit=True, random_state=0).model
+    original, smaller = (each.predict(forest.X_test)[:, 1] for each in (model, pruned))
+    assert metrics.r2_score(original, smaller) > 0.95
+
+
+def test_the_budget_is_not_spent_on_duplicate_members():
+    X, y = load_iris(return_X_y=True)
+    y[0] = 3  # a rare class makes AdaBoost repeat its stumps
+    model = ensemble.AdaBoostClassifier(n_estimators=100, random_state=0).fit(X, y)
+    assert wk.prune(model, X, y).model.score(X, model.predict(X)) > 0.98
+
+
+def test_a_named_scorer_takes_the_last_text_label_as_positive(binary_booster):
+    y, y_test = (
+        np.array(["no", "yes"])[each] for each in (binary_booster.y, binary_booster.y_test)
+    )
+    model = ensemble.RandomForestClassifier(20, random_state=0).fit(binary_booster.X, y)
+    options = {"validation": (binary_booster.X_test, y_test), "metric": "f1", "random_state": 0}
+    result = wk.prune(model, binary_booster.X, y, max_members=5, **options)
+    f1 = metrics.f1_score(y_test, result.model.predict(binary_booster.X_test), pos_label="yes")
+    assert result.to_dict()["loss"]["after"] == pytest.approx(f1)
+
+
+def test_too_few_rows_for_a_booster_warn(booster):
+    with pytest.warns(UserWarning, match="10 rows are too few"):
+        wk.prune(booster.model, booster.X[:10], booster.y[:10], random_state=0)

@@ -203,6 +203,7 @@ def test_a_model_that_holds_only_simplex_weights_gets_them(forest):
     assert result.intercept == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*too few")
 @pytest.mark.parametrize("n_rows", [1, 2, 7])
 def test_very_few_rows(case, n_rows):
     result = wk.prune(case.model, case.X[:n_rows], case.y[:n_rows], max_members=3, random_state=0)
@@ -251,6 +252,7 @@ def test_a_result_pickles_without_the_original_model(forest):
         ({"weighter": "best"}, "No weighter is named"),
         ({"weighter": wk.ADSS}, "name or a Weighter instance"),
         ({"refit": "yes"}, "refit must be"),
+        ({"metric": "accuracy"}, "cannot score this regression model"),
         ({"metric": "error"}, "scorer names"),
         ({"random_state": -1}, "random_state"),
         ({"n_jobs": 0}, "n_jobs"),

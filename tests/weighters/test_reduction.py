@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import LinearRegression
@@ -85,3 +86,17 @@ def test_select_comes_close_to_the_best_subset(seed):
     weights = fitted.select(4)
     assert np.count_nonzero(weights) == 4
     assert np.sum((P @ weights - wanted) ** 2) <= distances[4]
+
+
+def test_one_huge_member_does_not_shut_out_the_others():
+    P = np.random.default_rng(0).normal(size=(50, 3))
+    weights = wk.ForwardSelection().fit(P * [1, 1, 1e7], P[:, 0]).weights_
+    assert_allclose(weights, [1, 0, 0], atol=1e-6)
+
+
+def test_masked_cells_and_dates_are_not_read_as_numbers():
+    with pytest.raises(ValueError, match="NaN for member 0 in row 0"):
+        wk.EqualWeights().fit(np.ma.array(np.eye(2), mask=np.eye(2)), [0, 1])
+    dated = pd.DataFrame({"a": [1, 2], "day": pd.to_datetime(["2020-01-01", "2020-01-02"])})
+    with pytest.raises(ValueError, match="real numbers"):
+        wk.EqualWeights().fit(dated, [0, 1])

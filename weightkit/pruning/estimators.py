@@ -12,9 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from weightkit._rows import count_rows, take_rows
 from weightkit._types import Array
-from weightkit.adapters.discovery import adapt
 from weightkit.pruning.prune import prune
-from weightkit.pruning.pruner import can_refit
 from weightkit.weighters.base import Weighter
 
 
@@ -69,10 +67,7 @@ class _Pruned(MetaEstimatorMixin, BaseEstimator):
             raise ValueError("y has only one class, so there is nothing to choose members by.")
         settings = self.get_params(deep=False)
         del settings["estimator"], settings["validation_fraction"]
-        adapter = adapt(full)
-        if validation is None and not can_refit(adapter):
-            settings["target"] = "model"  # on training rows, labels favour whoever overfits most
-        result = prune(adapter, X, y, validation=validation, sample_weight=weight, **settings)
+        result = prune(full, X, y, validation=validation, sample_weight=weight, **settings)
         # Not the result itself, which would keep the full model alive.
         self.estimator_, self.kept_, self.summary_ = result.model, result.kept, str(result)
         for name in ("n_features_in_", "feature_names_in_", "classes_"):

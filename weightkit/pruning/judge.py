@@ -18,7 +18,13 @@ class Judge:
         self.batch, self._table, self._adapter = batch, table, table.adapter
         own = self.predict(Candidate.whole(self._adapter))
         self.metric = Metric(metric, self._adapter, batch, own)
-        self.original_loss = self.metric(own)
+        try:
+            self.original_loss = self.metric(own)
+        except (ValueError, AttributeError) as error:
+            if metric is None:
+                raise
+            name, task = self.metric.name, self._adapter.task
+            raise ValueError(f"{name} cannot score this {task} model: {error}") from error
         self._own = own
 
     def predict(self, candidate: Candidate) -> Array:

@@ -110,7 +110,11 @@ class Metric:
         if classes is None or not self._one_label:
             own = (self._own > 0.5).astype(int) if self._many_labels else self._own
             return own if y is None else y
-        return np.asarray(classes[self._own.argmax(axis=1) if y is None else y])
+        return np.asarray(classes[self._positions])
+
+    @property
+    def _positions(self) -> Array:
+        return self._own.argmax(axis=1) if self._batch.y is None else self._batch.y
 
     @cached_property
     def _negated(self) -> bool:
@@ -136,11 +140,15 @@ class Metric:
         weighted = {} if weight is None else {"sample_weight": weight}
         classes = np.arange(self._own[0].size) if self._many_labels else self._adapter.classes
         if _is_scorer(self._metric):
-            stand_in = _Regressor(predictions)
+            labels, stand_in = self._labels, _Regressor(predictions)
+            # Named scorers take the label 1 for the positive class. Failing that, the last.
+            named = isinstance(self._metric, str) and self._one_label
+            if named and classes is not None and 1 not in classes.tolist():
+                labels, classes = self._positions, np.arange(len(classes))
             if classes is not None:
                 stand_in = _Classifier(predictions, classes, self._one_label)
             scorer = get_scorer(self._metric)
-            return float(scorer(stand_in, self._batch.X, self._labels, **weighted))
+            return float(scorer(stand_in, self._batch.X, labels, **weighted))
         if weighted and not _takes(self._metric, "sample_weight"):
             raise ValueError(f"The rows have weights, but {self.name} takes no sample_weight.")
         if classes is None:

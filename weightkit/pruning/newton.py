@@ -6,7 +6,7 @@ preconditioner. Nothing of size rows by leaves is ever formed.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Nodes:
             raise AdapterError("A tree's parents do not match its values.")
         self.parents = np.where(local < 0, -1, local + np.repeat(self.slots[:, 2], sizes))
         self.order = kernels.children_first(self.parents)
+        self.outputs = np.repeat(self.slots[:, 1], sizes)
         self.size = start
 
     def at_rows(self, leaves: Array, values: Array, n_outputs: int) -> Array:
@@ -70,6 +71,19 @@ class LeafProblem:
         self, nodes: Nodes, change: Array, raw: Array, ridge: float, steps: int
     ) -> tuple[Array, Array]:
         """Improve ``change``, the nodes' corrections, which ``raw`` includes. Returns both anew."""
+        if not self.loss.quadratic or len(raw) == 1:
+            return self._descend(nodes, change, raw, ridge, steps)
+        # The outputs share each step's length, so one in small units would be thrown about.
+        size = np.sqrt((raw - self.goal) ** 2 @ self.weight)
+        unit = np.where(size > 0, size, 1)
+        scaled = replace(self, goal=self.goal / unit[:, None])
+        start = change / unit[nodes.outputs], raw / unit[:, None]
+        change, raw = scaled._descend(nodes, *start, ridge, steps)
+        return change * unit[nodes.outputs], raw * unit[:, None]
+
+    def _descend(
+        self, nodes: Nodes, change: Array, raw: Array, ridge: float, steps: int
+    ) -> tuple[Array, Array]:
         loss, parents = self.loss, nodes.parents
         pull = ridge * kernels.path_penalty_gradient(parents, change)
         direction, last_gradient, last_norm = np.zeros(nodes.size), np.zeros(nodes.size), np.inf

@@ -1,10 +1,12 @@
 """The sentences under a summary: what was chosen, and how far to trust the figure."""
 
-import warnings
 from collections.abc import Iterator
 
 from weightkit.pruning.candidate import Candidate
 from weightkit.pruning.pruner import Method, Pruner
+from weightkit.weighters.warning import warn
+
+_ROWS_PER_MEMBER = 2
 
 
 def selection_name(candidate: Candidate) -> str:
@@ -43,8 +45,17 @@ def describe_evidence(*, validated: bool, optimistic: bool) -> Iterator[str]:
         yield "The validation rows also steered the choice, so their figure is optimistic."
 
 
+def warn_of_few_rows(pruner: Pruner, candidate: Candidate) -> Iterator[str]:
+    """A sum's weights are free, so they can fit a few rows exactly and be wild elsewhere."""
+    n_rows, n_kept = pruner.data.n_rows, len(candidate.kept)
+    if pruner.adapter.kind == "sum" and n_rows < _ROWS_PER_MEMBER * n_kept:
+        text = f"{n_rows:,} rows are too few to fit {n_kept:,} members well; give more."
+        warn(text)
+        yield text
+
+
 def missed_tolerance() -> str:
     """Warns too, since a script that prints no summary must not take the model as good enough."""
     text = "No model within max_members and max_nodes meets the tolerance; this is the largest."
-    warnings.warn(text, stacklevel=3)
+    warn(text)
     return text

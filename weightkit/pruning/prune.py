@@ -133,6 +133,7 @@ def prune(
     else:
         candidate = found[0] if found else search.at(budget.max_members)
         remarks = list(notes.describe_choice(pruner, method, candidate, validated=validated))
+        remarks += notes.warn_of_few_rows(pruner, candidate)
         remarks += [notes.missed_tolerance()] if missed else []
     pruned = found[1] if found else pruner.data.check.build(candidate)
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from weightkit._checks import check_choice, check_count, check_member_count, make_rng
 from weightkit.adapters.base import Adapter
@@ -111,8 +112,10 @@ class Pruner:
             return "model"
         if can_refit(adapter):
             return "model" if self.refitter.ridge_for_labels is None else "labels"
-        # Members that have memorised noisy labels would be chosen for it.
-        return "labels" if adapter.classes is None and not self.data.trained_on else "model"
+        # An estimator may have been trained on these rows, where labels favour the member that
+        # has memorised them. So do noisy classes.
+        at_risk = isinstance(adapter.model, BaseEstimator) or adapter.classes is not None
+        return "model" if at_risk or self.data.trained_on else "labels"
 
     @cached_property
     def refitter(self) -> "Refitter":

@@ -37,7 +37,10 @@ class SelfCheck:
     def build(self, candidate: Candidate) -> Any:
         """The candidate as a native model, known to predict what the candidate says."""
         model = candidate.build(self._adapter)
-        self._compare(model, candidate, "the rebuilt model does not predict what its weights say")
+        complaint = "the rebuilt model does not predict what its weights say"
+        if np.any(candidate.intercept != self._adapter.intercept):
+            complaint += "; if it cannot hold a new intercept, set simplex_only = True"
+        self._compare(model, candidate, complaint)
         if model is self._adapter.model:
             raise AdapterError(f"{type(self._adapter).__name__}.rebuild must make a new model.")
         return model

@@ -52,7 +52,9 @@ class ForwardPath:
         # Each member's variance, and covariance with the target, beyond the members taken.
         self._variance = scatter.diagonal().copy()
         self._covariance = cross.copy()
-        self._floor = 1e-9 * self._variance + 1e-13 * self._variance.max()
+        # The matrices come from errors, so their rounding is relative to the target's variance.
+        explained = cross**2 / np.where(self._variance > 0, self._variance, np.inf)
+        self._floor = 1e-9 * np.abs(self._variance) + 1e-13 * explained.max()
         self._basis = np.empty((0, len(cross)))
         self.order: list[int] = []
         self.gains: list[float] = []

@@ -8,6 +8,7 @@ from weightkit._types import Array
 from weightkit.weighters.solvers import ForwardPath, simplex_minimum
 
 _SWAP_ROUNDS = 10
+_WIDE_MARGIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,21 @@ def closest_subset(metric: Array, weights: Array, budget: Budget, *, simplex: bo
 
     # An even average suits spread-out weights; the heaviest members suit concentrated ones.
     heaviest = np.argsort(-wanted, kind="stable")[: budget.max_members]
+    # Both can spend the budget on duplicates, which a forward search never does. It also fits
+    # these very rows harder, so it has to win by a wide margin.
+    path = ForwardPath(gram / (gram.diagonal().mean() or 1) + 1, np.ones(len(gram)), costs)
     subsets = [
-        _best_average(gram, costs, budget),
-        heaviest[np.cumsum(costs[heaviest]) <= budget.max_cost],
+        (_best_average(gram, costs, budget), 1.0),
+        (heaviest[np.cumsum(costs[heaviest]) <= budget.max_cost], 1.0),
+        (np.flatnonzero(path.weights_within(budget.max_members, budget.max_cost)), _WIDE_MARGIN),
     ]
     best, least = np.zeros(len(weights)), np.inf
-    for subset in filter(len, subsets):
+    for subset, margin in subsets:
+        if not len(subset):
+            continue
         block = gram[np.ix_(subset, subset)]
         shares = simplex_minimum(block)
-        if (distance := shares @ block @ shares) < least:
+        if (distance := shares @ block @ shares) < margin * least:
             best, least = np.zeros(len(weights)), distance
             best[support[subset]] = shares
     return best
