@@ -53,13 +53,10 @@ def weightkit_commands(subparsers: _SubParsersAction[ArgumentParser]) -> None:
     add_command(subparsers)
 
 
+# No __dir__ lists the lazy names: older pluggy would load each of them on registering.
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})

@@ -167,7 +167,7 @@ class Marker:
     [
         ("m.pkl", pickle.dumps(Marker())),
         ("m.json", pickle.dumps(Marker(), protocol=0)),
-        ("m.gz", gzip.compress(pickle.dumps(Marker()))),
+        ("m.gz", gzip.compress(pickle.dumps(Marker()), mtime=0)),
     ],
     ids=["plain", "misnamed", "compressed"],
 )

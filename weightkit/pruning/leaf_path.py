@@ -40,6 +40,10 @@ class LeafPath:
         self._taken_trees: list[int] = []
         self._change, self._raw = np.zeros(0), start
         self._next_joint = 2
+        # Outputs in different units get an equal say.
+        spread = problem.goal.std(axis=1, keepdims=True)
+        several = problem.loss.quadratic and len(spread) > 1
+        self._unit = np.where(several & (spread > 0), spread, 1.0)
 
     def first(self, count: int) -> Array:
         """The first ``count`` members of the path, in the model's order."""
@@ -62,7 +66,7 @@ class LeafPath:
             problem.leaves,
             self._slots[scored],
             self._most_nodes,
-            (mean - problem.goal) * problem.weight,
+            (mean - problem.goal) * problem.weight / self._unit,
             problem.loss.curvature(mean) * problem.weight,
             self._ridge,
         )

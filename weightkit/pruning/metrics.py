@@ -84,9 +84,8 @@ class Metric:
         if not self.against_labels or (adapter.task == "regression" and not self._many_labels):
             return "RMSE"
         if adapter.simplex_only and adapter.link != "identity" and self._one_label:
-            return (
-                "error rate"  # AdaBoost's probabilities are so flat that one stump's score better
-            )
+            # AdaBoost's probabilities are so flat that a single stump's would score better.
+            return "error rate"
         if adapter.task == "quantile":
             return "pinball loss"
         return "log loss" if adapter.kind == "sum" else "Brier score"
