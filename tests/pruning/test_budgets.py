@@ -70,7 +70,7 @@ def test_tolerance_on_a_score_where_higher_is_better(forest_classifier):
 
 def test_the_whole_model_comes_back_when_nothing_smaller_will_do(booster):
     own = booster.X_test, booster.model.predict(booster.X_test)
-    result = wk.prune(*booster.fitting, tolerance=0, validation=own, refit=False)
+    result = wk.prune(*booster.fitting, tolerance=0, validation=own, refit=False, random_state=0)
     assert len(result.kept) == 120
     assert "whole model" in str(result)
     np.testing.assert_allclose(result.model.predict(own[0]), own[1])
@@ -78,7 +78,9 @@ def test_the_whole_model_comes_back_when_nothing_smaller_will_do(booster):
 
 def test_a_cap_outranks_the_tolerance_with_a_warning(booster):
     with pytest.warns(UserWarning, match="No model within"):
-        result = wk.prune(*booster.fitting, tolerance=0, max_members=2, validation=booster.test)
+        result = wk.prune(
+            *booster.fitting, tolerance=0, max_members=2, validation=booster.test, random_state=0
+        )
     assert len(result.kept) == 2
     assert result.to_dict()["met_tolerance"] is False
 

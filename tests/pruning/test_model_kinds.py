@@ -33,7 +33,9 @@ def test_unequal_votes_survive_a_budget_that_allows_them_all(binary_booster):
     tree = DecisionTreeClassifier(max_depth=3, random_state=0)
     members = [("a", LogisticRegression()), ("b", GaussianNB()), ("c", tree)]
     model = ensemble.VotingClassifier(members, voting="soft", weights=[5, 2, 1]).fit(X, y)
-    assert_allclose(wk.prune(model, X, y).weights, np.array([5, 2, 1]) / 8, atol=1e-6)
+    assert_allclose(
+        wk.prune(model, X, y, random_state=0).weights, np.array([5, 2, 1]) / 8, atol=1e-6
+    )
 
 
 def test_the_estimator_does_not_reward_a_member_for_memorising(forest):
@@ -72,16 +74,16 @@ def test_a_ranking_dmatrix(forest):
     pruned = wk.prune(model, rows, random_state=0).model
     assert np.corrcoef(pruned.predict(rows), model.predict(rows))[0, 1] > 0.95
     with pytest.raises(ValueError, match="takes no metric"):
-        wk.prune(model, rows, metric="accuracy")
+        wk.prune(model, rows, metric="accuracy", random_state=0)
     with pytest.raises(ValueError, match="plain tables"):
-        wk.prune(model, [(rows, None)])
+        wk.prune(model, [(rows, None)], random_state=0)
 
 
 def test_a_container_that_cannot_be_cut_asks_for_its_table(forest):
     rows = catboost.Pool(forest.X, forest.y, group_id=np.arange(500) // 25)
     model = catboost.CatBoostRanker(10, verbose=False, allow_writing_files=False).fit(rows)
     with pytest.raises(ValueError, match="pass the table"):
-        wk.prune(model, rows)
+        wk.prune(model, rows, random_state=0)
 
 
 def test_a_deviance_with_zero_counts(forest):
@@ -127,8 +129,10 @@ def test_a_reader_may_reuse_its_buffer(forest, monkeypatch):
             buffer[:] = forest.X[start : start + 50]
             yield buffer, forest.y[start : start + 50]
 
-    streamed = wk.prune(forest.model, chunks(), weighter="greedy", refit=False, n_jobs=2)
-    whole = wk.prune(*forest.fitting, weighter="greedy", refit=False)
+    streamed = wk.prune(
+        forest.model, chunks(), weighter="greedy", refit=False, n_jobs=2, random_state=0
+    )
+    whole = wk.prune(*forest.fitting, weighter="greedy", refit=False, random_state=0)
     assert_allclose(streamed.weighter.gram_, whole.weighter.gram_)
 
 
@@ -144,7 +148,7 @@ def test_the_budget_is_not_spent_on_duplicate_members():
     X, y = load_iris(return_X_y=True)
     y[0] = 3  # a rare class makes AdaBoost repeat its stumps
     model = ensemble.AdaBoostClassifier(n_estimators=100, random_state=0).fit(X, y)
-    assert wk.prune(model, X, y).model.score(X, model.predict(X)) > 0.98
+    assert wk.prune(model, X, y, random_state=0).model.score(X, model.predict(X)) > 0.98
 
 
 def test_a_named_scorer_takes_the_last_text_label_as_positive(binary_booster):

@@ -61,13 +61,17 @@ def test_every_weighter_works_with_every_kind_of_model(case, name):
 
 
 def test_equal_weights_give_back_the_model(case):
-    result = wk.prune(*case.fitting, weighter="equal", max_members=1000, refit=False)
+    result = wk.prune(
+        *case.fitting, weighter="equal", max_members=1000, refit=False, random_state=0
+    )
     expected = predictions(case.model, case.X_test)
     assert_allclose(predictions(result.model, case.X_test), expected, atol=1e-5)
 
 
 def test_a_forest_is_weighted_as_the_weighter_alone_would(forest):
-    result = wk.prune(*forest.fitting, weighter="simplex", max_members=80, refit=False)
+    result = wk.prune(
+        *forest.fitting, weighter="simplex", max_members=80, refit=False, random_state=0
+    )
     P = np.column_stack([tree.predict(forest.X) for tree in forest.model])
     alone = wk.SimplexLeastSquares().fit(P, forest.y)
     assert_allclose(result.weighter.gram_, alone.gram_)
@@ -81,7 +85,7 @@ def test_auto_is_adss_for_a_mean_and_forward_selection_for_a_sum(forest, booster
 
 def test_a_boosted_classifier_is_fitted_by_a_newton_step_on_the_margin(binary_booster):
     model, X, y = binary_booster.fitting
-    result = wk.prune(model, X, y, max_members=6, refit=False, target="labels")
+    result = wk.prune(model, X, y, max_members=6, refit=False, target="labels", random_state=0)
     margin = model.predict(X, output_margin=True).astype(float)
     chance = 1 / (1 + np.exp(-margin))
     curvature = np.maximum(chance * (1 - chance), 1e-4)
@@ -111,8 +115,12 @@ def test_rows_of_zero_weight_do_not_matter(forest, refit):
 def test_whole_weights_repeat_rows(binary_booster):
     model, X, y = binary_booster.fitting
     weight = np.arange(len(y)) % 3
-    weighted = wk.prune(model, X, y, max_members=8, refit=False, sample_weight=weight)
-    repeated = wk.prune(model, X.repeat(weight, 0), y.repeat(weight), max_members=8, refit=False)
+    weighted = wk.prune(
+        model, X, y, max_members=8, refit=False, sample_weight=weight, random_state=0
+    )
+    repeated = wk.prune(
+        model, X.repeat(weight, 0), y.repeat(weight), max_members=8, refit=False, random_state=0
+    )
     assert_array_equal(weighted.kept, repeated.kept)
     assert_allclose(weighted.weights, repeated.weights, rtol=1e-6)
 
@@ -149,7 +157,7 @@ def test_class_weights_are_not_undone(binary_booster):
     assert share > 0.55
     assert result.model.predict(binary_booster.X_test).mean() == pytest.approx(share, abs=0.03)
     with pytest.raises(ValueError, match="class weights"):
-        wk.prune(model, X, y, target="labels")
+        wk.prune(model, X, y, target="labels", random_state=0)
 
 
 def test_a_ranker_is_pruned_toward_its_own_output(booster):
@@ -195,9 +203,13 @@ def test_takes_the_tables_that_the_library_takes(booster, form):
 
 
 def test_a_model_that_holds_only_simplex_weights_gets_them(forest):
-    members = [("a", Ridge()), ("b", DecisionTreeRegressor(max_depth=3)), ("c", Ridge(alpha=99))]
+    members = [
+        ("a", Ridge()),
+        ("b", DecisionTreeRegressor(max_depth=3, random_state=0)),
+        ("c", Ridge(alpha=99)),
+    ]
     model = VotingRegressor(members).fit(forest.X, forest.y)
-    result = wk.prune(model, *forest.test, weighter="forward", max_members=2)
+    result = wk.prune(model, *forest.test, weighter="forward", max_members=2, random_state=0)
     assert result.kept.tolist() == [0, 1]
     assert result.weights.sum() == pytest.approx(1)
     assert result.intercept == 0
@@ -215,7 +227,9 @@ def test_very_few_rows(case, n_rows):
 def test_constant_labels(forest, kind, n_members):
     y = np.full(len(forest.X), 3)
     model = kind(n_estimators=n_members, random_state=0).fit(forest.X, y)
-    assert_allclose(wk.prune(model, forest.X, y).model.predict(forest.X_test), 3, rtol=1e-6)
+    assert_allclose(
+        wk.prune(model, forest.X, y, random_state=0).model.predict(forest.X_test), 3, rtol=1e-6
+    )
 
 
 def test_the_summary_labels_its_figures(binary_booster):
@@ -233,7 +247,9 @@ def test_the_summary_labels_its_figures(binary_booster):
 
 
 def test_a_result_pickles_without_the_original_model(forest):
-    result = wk.prune(*forest.fitting, weighter="greedy", max_members=4, refit=False)
+    result = wk.prune(
+        *forest.fitting, weighter="greedy", max_members=4, refit=False, random_state=0
+    )
     saved = pickle.dumps(result)
     assert len(saved) < len(pickle.dumps(forest.model)) / 4
     assert pickle.loads(saved).frontier.equals(result.frontier)
@@ -273,11 +289,16 @@ def test_bad_arguments_name_their_cause(forest, options, message):
 
 def test_bad_models_and_labels(forest, forest_classifier):
     with pytest.raises(ValueError, match="not fitted"):
-        wk.prune(RandomForestRegressor(), forest.X, forest.y)
+        wk.prune(RandomForestRegressor(), forest.X, forest.y, random_state=0)
     with pytest.raises(wk.UnsupportedModelError, match="Ridge"):
-        wk.prune(Ridge().fit(forest.X, forest.y), forest.X, forest.y)
+        wk.prune(Ridge().fit(forest.X, forest.y), forest.X, forest.y, random_state=0)
     with pytest.raises(ValueError, match=r"has not seen: \['oak'\]"):
-        wk.prune(forest_classifier.model, forest_classifier.X, ["oak", *forest_classifier.y[1:]])
+        wk.prune(
+            forest_classifier.model,
+            forest_classifier.X,
+            ["oak", *forest_classifier.y[1:]],
+            random_state=0,
+        )
 
 
 @pytest.mark.parametrize("kind", [RandomForestClassifier, BaggingClassifier])

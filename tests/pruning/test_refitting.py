@@ -60,7 +60,7 @@ def test_a_tenth_beats_the_first_tenth_and_reweighting(booster, binary_booster, 
     for case in (booster, binary_booster, multiclass_booster):
         adapter = wk.adapt(case.model)
         models = [
-            wk.prune(*case.fitting, max_members=12, refit=False).model,
+            wk.prune(*case.fitting, max_members=12, refit=False, random_state=0).model,
             wk.prune(*case.fitting, max_members=12, random_state=0).model,
             Candidate.first(adapter, 12).build(adapter),
         ]

@@ -35,7 +35,7 @@ def test_chunks_give_the_same_model(case, max_rows):
 
 def test_a_spent_generator_is_an_error(forest):
     with pytest.raises(ValueError, match="only once"):
-        wk.prune(forest.model, iter([]))
+        wk.prune(forest.model, iter([]), random_state=0)
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -62,7 +62,7 @@ def test_too_many_members_are_refused_before_any_work():
         member_predictions = rebuild = None
 
     with pytest.raises(ValueError, match="limit of 20,000"):
-        wk.prune(Huge(None), np.ones((5, 1)))
+        wk.prune(Huge(None), np.ones((5, 1)), random_state=0)
     with pytest.raises(ValueError, match="limit of 20,000"):
         wk.EqualWeights().fit(np.broadcast_to(1.0, (10**6, 10**6)), np.ones(10**6))
 

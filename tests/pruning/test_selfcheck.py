@@ -63,7 +63,13 @@ def test_three_methods_make_an_adapter():
 )
 def test_a_wrong_model_is_never_returned(adapter, message, origin):
     with pytest.raises(wk.AdapterError, match=message):
-        wk.prune(adapter(Mixer(np.full(6, 1 / 6))), X + origin, y + origin, weighter="simplex")
+        wk.prune(
+            adapter(Mixer(np.full(6, 1 / 6))),
+            X + origin,
+            y + origin,
+            weighter="simplex",
+            random_state=0,
+        )
 
 
 @pytest.mark.parametrize("row", [0, 301])
@@ -71,4 +77,4 @@ def test_a_member_that_gives_nan_is_named(row):
     spoiled = np.tile(X, (10, 1))
     spoiled[row, 4] = np.nan
     with pytest.raises(ValueError, match=f"NaN for member 4 in row {row}"):
-        wk.prune(Sound(Mixer(np.full(6, 1 / 6))), spoiled, np.tile(y, 10))
+        wk.prune(Sound(Mixer(np.full(6, 1 / 6))), spoiled, np.tile(y, 10), random_state=0)
