@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from joblib import Parallel, delayed
+from joblib import delayed
 from tqdm.auto import tqdm
 
 from weightkit._checks import check_count
+from weightkit._parallel import results_in_order
 from weightkit._types import Array
 
 # A row of the table: the method, and the size asked of it.
@@ -61,13 +62,8 @@ class Trials:
         sizes: Sequence[int | None],
     ) -> None:
         """Run one fold. ``attempt(method)`` gives a trial for each size."""
-        options = {"n_jobs": self._n_jobs, "prefer": "threads", "batch_size": 1}
-        try:
-            parallel = Parallel(**options, return_as="generator")
-        except ValueError:  # the multiprocessing backend
-            parallel = Parallel(**options)
         jobs = (delayed(_guarded)(attempt, method, len(sizes)) for method in methods.values())
-        for label, trials in zip(methods, parallel(jobs), strict=True):
+        for label, trials in zip(methods, results_in_order(jobs, self._n_jobs), strict=True):
             for size, trial in zip(sizes, trials, strict=True):
                 self.add((label, size), trial)
             self.bar.update()

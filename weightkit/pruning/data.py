@@ -65,10 +65,12 @@ class FittingData:
             self._source = (first.X, sampler.tables()[0])
             self.sample = first if keep else first.take(self._source[1])
 
-    @cached_property
+    @property
     def table(self) -> MemberTable:
         """The members on the sample."""
-        return self._table or MemberTable.of(self.adapter, self.sample.X)
+        if self._table is None:
+            self._table = MemberTable.of(self.adapter, self.sample.X)
+        return self._table
 
     @cached_property
     def members_agree(self) -> bool:
@@ -115,8 +117,7 @@ class FittingData:
         return self.part(counted[spread(len(counted), count)])
 
     def part(self, rows: Array) -> tuple[Batch, MemberTable]:
-        batch = self.sample.take(rows)
-        known = self._table or self.__dict__.get("table")
+        batch, known = self.sample.take(rows), self._table
         return batch, known.take(rows) if known else MemberTable.of(self.adapter, batch.X)
 
 

@@ -5,10 +5,11 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from joblib import cpu_count, delayed, effective_n_jobs
 from threadpoolctl import threadpool_limits
 
 from weightkit._checks import check_finite
+from weightkit._parallel import results_in_order
 from weightkit._rows import row_blocks
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
@@ -56,7 +57,7 @@ def reduce_rows(
     total, cells = None, []
     with _shared_cores(n_jobs):
         # Results come back in order, so their sum does not depend on the backend.
-        for moments, kept in _run(tasks, n_jobs):
+        for moments, kept in results_in_order(tasks, n_jobs):
             total = moments if total is None else total + moments
             cells.append(kept)
     assert total is not None
@@ -71,14 +72,6 @@ class _Shipped:
 
     def __sizeof__(self) -> int:
         return 1_000_000
-
-
-def _run(tasks: Iterable[Any], n_jobs: int | None) -> Any:
-    try:
-        parallel = Parallel(n_jobs, prefer="threads", batch_size=1, return_as="generator")
-    except ValueError:  # a backend that can only return everything at once
-        parallel = Parallel(n_jobs)
-    return parallel(tasks)
 
 
 def _blocks(batches: Iterable[Batch], cells_per_row: int) -> Iterator[tuple[int, Batch]]:

@@ -1,0 +1,16 @@
+"""Running tasks through joblib, and taking their results as they come."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from joblib import Parallel
+
+
+def results_in_order(tasks: Iterable[Any], n_jobs: int | None) -> Any:
+    """On threads, unless the user has chosen another backend."""
+    options = {"n_jobs": n_jobs, "prefer": "threads", "batch_size": 1}
+    try:
+        parallel = Parallel(**options, return_as="generator")
+    except ValueError:  # the multiprocessing backend can only return everything at once
+        parallel = Parallel(**options)
+    return parallel(tasks)
