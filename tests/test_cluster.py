@@ -10,7 +10,7 @@ from sklearn.datasets import make_friedman1
 from sklearn.ensemble import RandomForestRegressor
 
 import weightkit as wk
-from weightkit import _rows
+from weightkit.inputs import rows as _rows
 from weightkit_panel import Panel, backtest
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import weightkit as wk
 from weightkit.testing import check_adapter, check_weighter
-from weightkit.weighters.registry import BUILT_IN
+from weightkit.weighters.support.registry import BUILT_IN
 
 X = np.random.default_rng(0).normal(size=(80, 6))
 y = X.sum(axis=1)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from weightkit.adapters.base import Adapter
     from weightkit.adapters.discovery import adapt, register, unregister
     from weightkit.adapters.hooks import hookimpl
+    from weightkit.adapters.splits import SplitTree, TreeFormat
     from weightkit.adapters.trees import Tree, TreeAdapter
     from weightkit.comparison.plots import plot_frontier, plot_inclusion, plot_trace, plot_weights
     from weightkit.comparison.pruning import compare_pruning
@@ -30,10 +31,10 @@ if TYPE_CHECKING:
     from weightkit.weighters.greedy import GreedySelection
     from weightkit.weighters.horseshoe import TwoStepHorseshoe
     from weightkit.weighters.lasso import TwoStepLasso
-    from weightkit.weighters.problem import Problem
-    from weightkit.weighters.registry import make_weighter
     from weightkit.weighters.simplex import SimplexLeastSquares
-    from weightkit.weighters.weigh import weigh
+    from weightkit.weighters.support.problem import Problem
+    from weightkit.weighters.support.registry import make_weighter
+    from weightkit.weighters.support.weigh import weigh
 
 __version__ = "0.1.0"
 
@@ -53,9 +54,11 @@ __all__ = [
     "PrunedClassifier",
     "PrunedRegressor",
     "SimplexLeastSquares",
+    "SplitTree",
     "SymmetricDirichlet",
     "Tree",
     "TreeAdapter",
+    "TreeFormat",
     "TwoStepHorseshoe",
     "TwoStepLasso",
     "UnsupportedModelError",
@@ -79,6 +82,7 @@ _NAMES_BY_MODULE = {
     "adapters.base": ["Adapter"],
     "adapters.discovery": ["adapt", "register", "unregister"],
     "adapters.hooks": ["hookimpl"],
+    "adapters.splits": ["SplitTree", "TreeFormat"],
     "adapters.trees": ["Tree", "TreeAdapter"],
     "comparison.plots": ["plot_frontier", "plot_inclusion", "plot_trace", "plot_weights"],
     "comparison.pruning": ["compare_pruning"],
@@ -98,10 +102,10 @@ _NAMES_BY_MODULE = {
     "weighters.greedy": ["GreedySelection"],
     "weighters.horseshoe": ["TwoStepHorseshoe"],
     "weighters.lasso": ["TwoStepLasso"],
-    "weighters.problem": ["Problem"],
-    "weighters.registry": ["make_weighter"],
+    "weighters.support.problem": ["Problem"],
+    "weighters.support.registry": ["make_weighter"],
     "weighters.simplex": ["SimplexLeastSquares"],
-    "weighters.weigh": ["weigh"],
+    "weighters.support.weigh": ["weigh"],
 }
 
 if not TYPE_CHECKING:  # hidden from type checkers, so that they still catch misspelt names

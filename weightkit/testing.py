@@ -16,14 +16,14 @@ import pandas as pd
 from sklearn.base import clone
 
 import weightkit
-from weightkit._rows import count_rows, take_rows
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.discovery import adapt
 from weightkit.adapters.trees import Tree, TreeAdapter
 from weightkit.errors import ConvergenceWarning
+from weightkit.inputs.rows import count_rows, take_rows
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.registry import make_weighter
+from weightkit.weighters.support.registry import make_weighter
 
 __all__ = ["check_adapter", "check_weighter"]
 

@@ -15,8 +15,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 import weightkit as wk
-from weightkit import _rows
-from weightkit.pruning.synthetic import mix_rows
+from weightkit.inputs import rows as _rows
+from weightkit.inputs.synthetic import mix_rows
 
 
 def test_a_tolerance_holds_adaboost_to_its_accuracy(binary_booster):

@@ -9,10 +9,10 @@ from sklearn.ensemble import ExtraTreesRegressor, RandomForestClassifier, Random
 from sklearn.metrics import log_loss, root_mean_squared_error
 
 import weightkit as wk
-from weightkit.pruning import kernels, losses
+from weightkit.inputs.synthetic import mix_rows
 from weightkit.pruning.candidate import Candidate
-from weightkit.pruning.newton import LeafProblem, Nodes
-from weightkit.pruning.synthetic import mix_rows
+from weightkit.trees import kernels, losses
+from weightkit.trees.newton import LeafProblem, Nodes
 
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import weightkit as wk
-from weightkit import _rows
+from weightkit.inputs import rows as _rows
 
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import LinearRegression
 
 import weightkit as wk
-from weightkit.weighters.moments import Moments
+from weightkit.weighters.support.moments import Moments
 
 DETERMINISTIC = ["equal", "greedy", "simplex", "forward", "lasso"]
 

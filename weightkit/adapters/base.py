@@ -2,7 +2,7 @@
 
 import pickle
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -94,6 +94,11 @@ class Adapter(ABC):
         return self.kind == "mean" and self.link == "identity" and self.classes is not None
 
     @property
+    def signed_weights(self) -> bool:
+        """Whether :meth:`rebuild` can hold a negative weight and keep the model's guarantees."""
+        return False
+
+    @property
     def member_names(self) -> Sequence[Hashable]:
         return range(self.n_members)
 
@@ -107,6 +112,14 @@ class Adapter(ABC):
         """The columns that the model expects, in order, if it was trained with names."""
         names = getattr(self.model, "feature_names_in_", None)
         return None if names is None else list(names)
+
+    @property
+    def categories(self) -> Mapping[int, Sequence[Any] | None]:
+        """The input columns that hold categories, by position, with the values that each knows.
+
+        None stands for values that the model does not record, as when it keeps only their hashes.
+        """
+        return {}
 
     def inverse_link(self, raw: Array) -> Array:
         """From raw predictions to what :meth:`predict` gives."""
@@ -143,12 +156,21 @@ class Adapter(ABC):
         """
         return None
 
+    def row_weights(self, X: Any) -> Array | None:
+        """The weights of the rows of ``X`` that the container, or the fitted model, carries."""
+        return None
+
     def table_to_input(self, table: Any) -> Any:
         """Turn a DataFrame of features read from a file into what the model takes.
 
         The place to give text columns the categories that the model was trained with.
         """
         return table if self.feature_names is not None else table.to_numpy()
+
+    @property
+    def saved_format(self) -> str:
+        """The name of the format that :meth:`saved_size` measures."""
+        return "pickle"
 
     def saved_size(self, model: Any) -> int | None:
         """The bytes that ``model`` takes when saved; None if it cannot be saved."""

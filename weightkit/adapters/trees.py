@@ -10,6 +10,7 @@ import numpy as np
 
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
+from weightkit.adapters.splits import SplitTree, TreeFormat
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ class TreeAdapter(Adapter):
 
     A subclass implements :attr:`n_members`, :attr:`trees`, :meth:`leaf_indices` and
     :meth:`rebuild_leaves`; member predictions, costs and :meth:`rebuild` follow from those.
+
+    The rest is optional. :attr:`split_trees` and :meth:`split_features` show the splits, from which
+    monotone directions are found. With :attr:`tree_format`, :meth:`write_trees` and
+    :meth:`raw_predictions` as well, ``compress`` can write new trees.
     """
 
     @property
@@ -58,6 +63,56 @@ class TreeAdapter(Adapter):
         :attr:`trees`. They include the weights: the new raw prediction is ``intercept`` plus the
         plain sum of each tree's value, for a mean as for a sum.
         """
+
+    @property
+    def split_trees(self) -> Sequence[SplitTree] | None:
+        """:attr:`trees` with their splits: the same order, node numbers and values. Cache it.
+
+        None if the splits cannot be told in that form.
+        """
+        return None
+
+    def split_features(self, X: Any) -> Any:
+        """``X`` as the trees compare it: floats of shape ``(n_samples, n_split_features)``.
+
+        Values are rounded as the library rounds them, and whatever it takes for missing is NaN. A
+        category is its code, from 0; an unknown one is -1, or NaN if it is taken for missing.
+        Return a SciPy sparse matrix only where an absent entry is a zero.
+        """
+        raise NotImplementedError
+
+    @property
+    def monotone(self) -> Array | None:
+        """The declared direction (-1, 0 or 1) of each split feature; None if there is none.
+
+        For a forest of class probabilities, it is the direction of the last class.
+        """
+        return None
+
+    @property
+    def tree_format(self) -> TreeFormat | None:
+        """What :meth:`write_trees` can store; None if this model cannot be rewritten."""
+        return None
+
+    def write_trees(self, trees: Sequence[SplitTree], intercept: float | Array) -> Any:
+        """A new model whose raw prediction is ``intercept`` plus the plain sum of ``trees``.
+
+        The trees obey :attr:`tree_format`, and come round by round, each round in the order of its
+        outputs. A tree may be a single leaf. Its nodes are numbered level by level from the root,
+        left before right. Every node has a positive whole ``cover``, the sum of its children's, and
+        an inner node's value is their mean by cover. Thresholds are finite and exact in single
+        precision wherever the features are. A categorical split sends missing values right. Under
+        :attr:`simplex_only`, each leaf is a probability vector divided by the number of trees.
+        """
+        raise NotImplementedError
+
+    def raw_predictions(self, model: Any, features: Array) -> Array:
+        """The library's own raw prediction by ``model``, the original or a rewritten one.
+
+        ``features`` is a dense array like those of :meth:`split_features`. The code -1 stands for a
+        category that the model has never seen.
+        """
+        raise NotImplementedError
 
     @cached_property
     def n_outputs(self) -> int:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from weightkit.cli.arguments import add_run_options, comma_list, whole_number
-    from weightkit.cli.output import atomic_output, check_outputs, print_json, write_csv
-    from weightkit.cli.tables.options import add_table_options
-    from weightkit.cli.tables.reader import read_table
-    from weightkit.cli.tables.table import Table
     from weightkit.cli.weighters import parse_weighter
+    from weightkit.files.options import add_table_options
+    from weightkit.files.reader import read_table
+    from weightkit.files.table import Table
+    from weightkit.files.writing import atomic_output, check_outputs, print_json, write_csv
 
 __all__ = [
     "Table",
@@ -29,12 +29,12 @@ __all__ = [
 ]
 
 # From the lightest to the heaviest, which is the order they are searched in.
-_MODULES = ["arguments", "output", "tables.options", "weighters", "tables.reader"]
+_MODULES = ["cli.arguments", "files.writing", "files.options", "cli.weighters", "files.reader"]
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         for module in _MODULES if name in __all__ else ():
-            if found := getattr(import_module(f"{__name__}.{module}"), name, None):
+            if found := getattr(import_module(f"weightkit.{module}"), name, None):
                 return found
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

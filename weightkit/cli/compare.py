@@ -8,10 +8,16 @@ from typing import Any
 
 import weightkit as wk
 from weightkit.cli.arguments import add_run_options, comma_list, whole_number
-from weightkit.cli.extras import require
 from weightkit.cli.model_options import add_model_options, check_held_out, parse_method
-from weightkit.cli.output import atomic_output, check_outputs, print_json, show_progress, write_csv
-from weightkit.cli.tables.options import add_table_options
+from weightkit.files.extras import require
+from weightkit.files.options import add_table_options
+from weightkit.files.writing import (
+    atomic_output,
+    check_outputs,
+    print_json,
+    show_progress,
+    write_csv,
+)
 
 _EXAMPLES = """\
 examples:

@@ -12,9 +12,9 @@ from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 from weightkit.cli import categories
 from weightkit.cli.labels import Vocabulary
-from weightkit.cli.tables.names import listing
-from weightkit.cli.tables.numbers import MISSING, TRUTHS
-from weightkit.cli.tables.table import Table
+from weightkit.files.names import listing
+from weightkit.files.numbers import MISSING, TRUTHS
+from weightkit.files.table import Table
 
 _SAMPLE_ROWS = 1000
 _WORDS = MISSING - {""}

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from weightkit._types import Array
-from weightkit.cli.tables.names import NameIndex, listing
-from weightkit.cli.tables.numbers import TRUTHS, parse_number
-from weightkit.cli.tables.table import Table
+from weightkit.files.names import NameIndex, listing
+from weightkit.files.numbers import TRUTHS, parse_number
+from weightkit.files.table import Table
 
 
 class Vocabulary:

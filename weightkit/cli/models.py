@@ -13,7 +13,7 @@ import joblib
 
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.discovery import plugin_manager
-from weightkit.cli import compression
+from weightkit.files import compression
 
 _PICKLE_SUFFIXES = {"pkl": "pickle", "pickle": "pickle", "joblib": "joblib"}
 # Protocols 2 to 5 announce themselves. Protocols 0 and 1 begin by naming a class.

@@ -6,7 +6,7 @@ from typing import Any
 
 from weightkit.adapters.discovery import plugin_manager
 from weightkit.adapters.hooks import PROJECT
-from weightkit.cli.output import print_json
+from weightkit.files.writing import print_json
 
 _OFFERS = {
     "weightkit_adapter": "adapters",
@@ -28,7 +28,7 @@ def add_command(subparsers: Any) -> None:
 
 
 def run(args: Namespace) -> None:
-    from weightkit.weighters.registry import weighter_names
+    from weightkit.weighters.support.registry import weighter_names
 
     plugins = [_describe(entry) for entry in entry_points(group=PROJECT)]
     plugins.sort(key=lambda plugin: plugin["name"])

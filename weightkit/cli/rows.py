@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from weightkit._rows import take_rows
 from weightkit.adapters.base import Adapter
 from weightkit.cli.features import FeatureReader
 from weightkit.cli.labels import read_labels, warn_if_misordered
-from weightkit.cli.tables.names import NameIndex, listing
-from weightkit.cli.tables.reader import read_table
-from weightkit.cli.tables.table import Table
+from weightkit.files.names import NameIndex, listing
+from weightkit.files.reader import read_table
+from weightkit.files.table import Table
+from weightkit.inputs.rows import take_rows
 
 _SAMPLE_ROWS = 1000
 

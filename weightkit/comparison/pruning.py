@@ -10,7 +10,6 @@ from sklearn.base import clone, is_classifier
 from sklearn.frozen import FrozenEstimator
 
 from weightkit._checks import check_choice, check_same_rows, check_sample_weight
-from weightkit._rows import count_rows, is_chunked, take_rows, unpack_chunk
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.discovery import adapt, plugin_weighters
@@ -20,16 +19,17 @@ from weightkit.comparison.result import Comparison
 from weightkit.comparison.scoring import Scoreboard
 from weightkit.comparison.splits import check_held_out, make_splits, scored_rows
 from weightkit.comparison.trials import Trial, Trials, check_labels, check_sizes
+from weightkit.inputs.rows import count_rows, is_chunked, take_rows, unpack_chunk
+from weightkit.judging.batch import read_batch
+from weightkit.judging.judge import Judge
+from weightkit.judging.metrics import check_metric
 from weightkit.pruning.candidate import Candidate
 from weightkit.pruning.estimators import seeded_clone
-from weightkit.pruning.inputs import read_batch
-from weightkit.pruning.judge import Judge
 from weightkit.pruning.members import MemberTable
-from weightkit.pruning.metrics import check_metric
 from weightkit.pruning.pruner import Method, Pruner
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.registry import make_weighter
-from weightkit.weighters.subsets import Budget
+from weightkit.weighters.support.registry import make_weighter
+from weightkit.weighters.support.subsets import Budget
 
 _FULL = "full"
 _METHODS = ["auto", "adss", "greedy", "simplex", "forward"]

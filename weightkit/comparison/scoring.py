@@ -11,8 +11,8 @@ from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 from weightkit.comparison.result import Comparison
 from weightkit.comparison.trials import Key, Trial, describe
-from weightkit.pruning.inputs import Batch
-from weightkit.pruning.metrics import Metric
+from weightkit.judging.batch import Batch
+from weightkit.judging.metrics import Metric
 
 _JACKKNIFE_BLOCKS = 40
 _COLUMNS = ["size", "members", "nodes", "loss", "change", "change_se", "l1_error", "fit_time"]

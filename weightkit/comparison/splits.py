@@ -9,8 +9,8 @@ import pandas as pd
 from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, check_cv
 
 from weightkit._checks import check_count, check_same_rows
-from weightkit._rows import count_rows
 from weightkit._types import Array
+from weightkit.inputs.rows import count_rows
 
 # Real tables hold some duplicate rows; more overlap than this is more likely a mistake.
 _SUSPECT_OVERLAP = 0.25

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from weightkit._checks import as_numbers, check_finite
-from weightkit._rows import is_chunked
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 from weightkit.comparison.entrants import AVERAGE, fixed_seed, name_weighters
@@ -19,13 +18,14 @@ from weightkit.comparison.result import Comparison
 from weightkit.comparison.scoring import Scoreboard
 from weightkit.comparison.splits import make_splits, scored_rows
 from weightkit.comparison.trials import Trial, Trials, check_labels, check_sizes
-from weightkit.pruning.inputs import Batch
-from weightkit.pruning.metrics import Metric, check_metric
+from weightkit.inputs.rows import is_chunked
+from weightkit.judging.batch import Batch
+from weightkit.judging.metrics import Metric, check_metric
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.moments import Moments
-from weightkit.weighters.problem import Problem, Rows
-from weightkit.weighters.reading import read_problem
-from weightkit.weighters.registry import make_weighter, weighter_names
+from weightkit.weighters.support.moments import Moments
+from weightkit.weighters.support.problem import Problem, Rows
+from weightkit.weighters.support.reading import read_problem
+from weightkit.weighters.support.registry import make_weighter, weighter_names
 
 
 def compare_weighters(

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from weightkit._rows import RowSample, is_chunked
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
-from weightkit.pruning.inputs import Batch, read_batch, read_chunks
+from weightkit.inputs.rows import RowSample, is_chunked
+from weightkit.judging.batch import Batch, read_batch, read_chunks
+from weightkit.judging.selfcheck import SelfCheck
 from weightkit.pruning.members import MemberTable
 from weightkit.pruning.reduction import reduce_rows
-from weightkit.pruning.selfcheck import SelfCheck
 
 # The most that the sample's member table may take, whatever ``max_rows`` is left to default to.
 _TABLE_BYTES = 300_000_000

@@ -10,8 +10,8 @@ from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from weightkit._rows import count_rows, take_rows
 from weightkit._types import Array
+from weightkit.inputs.rows import count_rows, take_rows
 from weightkit.pruning.prune import prune
 from weightkit.weighters.base import Weighter
 

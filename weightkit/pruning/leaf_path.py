@@ -4,9 +4,9 @@ import numpy as np
 
 from weightkit._types import Array
 from weightkit.adapters.trees import TreeAdapter
-from weightkit.pruning import kernels
-from weightkit.pruning.newton import LeafProblem, Nodes
-from weightkit.weighters.subsets import Budget
+from weightkit.trees import kernels
+from weightkit.trees.newton import LeafProblem, Nodes
+from weightkit.weighters.support.subsets import Budget
 
 # Gains tend to fall as the fit improves, so a step rescores only those that last looked best.
 _RESCORED = 64

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from weightkit._rows import count_rows, row_blocks, take_rows
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.trees import TreeAdapter, predictions_at
 from weightkit.errors import AdapterError
+from weightkit.inputs.rows import count_rows, row_blocks, take_rows
 from weightkit.pruning.candidate import Candidate, trees_of
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from weightkit._warnings import warn
 from weightkit.pruning.candidate import Candidate
 from weightkit.pruning.pruner import Method, Pruner
-from weightkit.weighters.warning import warn
 
 _ROWS_PER_MEMBER = 2
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from weightkit._types import Array
 from weightkit.adapters.trees import Tree
-from weightkit.pruning import kernels
-from weightkit.pruning.losses import SquaredLoss
-from weightkit.pruning.newton import LeafProblem, Nodes
+from weightkit.trees import kernels
+from weightkit.trees.losses import SquaredLoss
+from weightkit.trees.newton import LeafProblem, Nodes
 
 _PILOT_TREES = 30
 _FOLDS = 5

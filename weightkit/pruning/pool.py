@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weightkit._rows import row_blocks
 from weightkit._types import Array
+from weightkit.inputs.rows import row_blocks
+from weightkit.inputs.synthetic import mix_rows
+from weightkit.judging.batch import Batch
 from weightkit.pruning.candidate import Candidate
 from weightkit.pruning.data import FittingData, by_output, spread
-from weightkit.pruning.inputs import Batch
 from weightkit.pruning.members import MemberTable
 from weightkit.pruning.reduction import least_squares_rows
-from weightkit.pruning.synthetic import mix_rows
-from weightkit.weighters.moments import Moments
+from weightkit.weighters.support.moments import Moments
 
 _WANTED_ROWS = 5000
 # Most rows are far from a boosted classifier's boundary and say little, so it needs more.

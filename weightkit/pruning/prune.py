@@ -10,18 +10,18 @@ import numpy as np
 from weightkit._checks import check_count, check_member_count
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.discovery import adapt
+from weightkit.judging.batch import read_validation
+from weightkit.judging.judge import Judge
+from weightkit.judging.metrics import check_metric
+from weightkit.judging.summary import Change, Summary
 from weightkit.pruning import notes
 from weightkit.pruning.candidate import Candidate
-from weightkit.pruning.inputs import read_validation
-from weightkit.pruning.judge import Judge
 from weightkit.pruning.members import MemberTable
-from weightkit.pruning.metrics import check_metric
 from weightkit.pruning.pruner import Method, Pruner
 from weightkit.pruning.result import PruneResult
 from weightkit.pruning.search import SizeSearch, default_size
-from weightkit.pruning.summary import Change, Summary
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.subsets import Budget
+from weightkit.weighters.support.subsets import Budget
 
 # Fitting rows that the summary and the frontier are measured on, when there is no validation.
 _REPORT_ROWS = 2000

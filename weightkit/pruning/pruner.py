@@ -11,16 +11,16 @@ from sklearn.base import BaseEstimator
 from weightkit._checks import check_choice, check_count, check_member_count, make_rng
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.trees import TreeAdapter
+from weightkit.judging.judge import Judge
 from weightkit.pruning.candidate import Candidate, Target
 from weightkit.pruning.data import FittingData
-from weightkit.pruning.judge import Judge
 from weightkit.pruning.pool import Pool
 from weightkit.pruning.reweighting import Reweighting
 from weightkit.weighters.adss import ADSS
 from weightkit.weighters.base import Weighter
 from weightkit.weighters.forward import ForwardSelection
-from weightkit.weighters.registry import make_weighter
-from weightkit.weighters.subsets import Budget
+from weightkit.weighters.support.registry import make_weighter
+from weightkit.weighters.support.subsets import Budget
 
 if TYPE_CHECKING:
     from weightkit.pruning.refitting import Refitter
@@ -54,7 +54,7 @@ class Method:
 
 
 def can_refit(adapter: Adapter) -> bool:
-    if not isinstance(adapter, TreeAdapter):
+    if not isinstance(adapter, TreeAdapter) or adapter.monotone is not None:
         return False
     if not adapter.simplex_only:
         return True

@@ -10,14 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from weightkit._checks import check_finite
 from weightkit._parallel import results_in_order
-from weightkit._rows import row_blocks
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
-from weightkit.pruning.inputs import Batch
-from weightkit.pruning.losses import loss_for
+from weightkit.inputs.rows import row_blocks
+from weightkit.judging.batch import Batch
 from weightkit.pruning.members import MemberTable
-from weightkit.weighters.moments import Moments
-from weightkit.weighters.problem import Rows
+from weightkit.trees.losses import loss_for
+from weightkit.weighters.support.moments import Moments
+from weightkit.weighters.support.problem import Rows
 
 
 def least_squares_rows(adapter: Adapter, predictions: Array, batch: Batch, *, labels: bool) -> Rows:

@@ -11,13 +11,13 @@ from weightkit.adapters.trees import TreeAdapter
 from weightkit.pruning.candidate import Candidate, Target, as_intercept, trees_of
 from weightkit.pruning.data import FittingData, by_output
 from weightkit.pruning.leaf_path import LeafPath
-from weightkit.pruning.losses import loss_for
 from weightkit.pruning.members import MemberTable
-from weightkit.pruning.newton import LeafProblem, Nodes
 from weightkit.pruning.out_of_bag import OutOfBagTrial
 from weightkit.pruning.pool import Pool
-from weightkit.pruning.probabilities import refit_probabilities
-from weightkit.weighters.subsets import Budget
+from weightkit.trees.losses import loss_for
+from weightkit.trees.newton import LeafProblem, Nodes
+from weightkit.trees.probabilities import refit_probabilities
+from weightkit.weighters.support.subsets import Budget
 
 # Ridges in rows, strongest first. For a mean they are per kept tree.
 _RIDGES = (128.0, 32.0, 8.0, 2.0)

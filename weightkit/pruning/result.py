@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from weightkit._types import Array
+from weightkit.judging.summary import Change, Summary
 from weightkit.pruning.candidate import Candidate
-from weightkit.pruning.summary import Change, Summary
 from weightkit.weighters.base import Weighter
 
 

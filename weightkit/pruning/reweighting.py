@@ -10,10 +10,10 @@ from weightkit.pruning.candidate import Candidate, Target, as_intercept
 from weightkit.pruning.data import FittingData
 from weightkit.pruning.reduction import least_squares_rows
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.moments import Moments
-from weightkit.weighters.problem import Problem, Rows
-from weightkit.weighters.solvers import simplex_minimum
-from weightkit.weighters.subsets import Budget, closest_average, closest_subset
+from weightkit.weighters.support.moments import Moments
+from weightkit.weighters.support.problem import Problem, Rows
+from weightkit.weighters.support.solvers import simplex_minimum
+from weightkit.weighters.support.subsets import Budget, closest_average, closest_subset
 
 # Cells of predictions handed to a weighter that needs rows.
 _ROW_CELLS = 25_000_000

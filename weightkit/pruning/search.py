@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from weightkit.judging.judge import Judge
 from weightkit.pruning.candidate import Candidate
-from weightkit.pruning.judge import Judge
 from weightkit.pruning.pruner import Method, Pruner
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.subsets import Budget
+from weightkit.weighters.support.subsets import Budget
 
 _GROWTH = 1.4
 

@@ -11,10 +11,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from weightkit._checks import check_count, check_finite
 from weightkit._types import Array
-from weightkit.weighters.objective import Objective
-from weightkit.weighters.problem import Problem
-from weightkit.weighters.reading import read_predictions, read_problem
-from weightkit.weighters.subsets import Budget, closest_subset
+from weightkit.weighters.support.objective import Objective
+from weightkit.weighters.support.problem import Problem
+from weightkit.weighters.support.reading import read_predictions, read_problem
+from weightkit.weighters.support.subsets import Budget, closest_subset
 
 
 class Weighter(RegressorMixin, BaseEstimator, ABC):

@@ -4,8 +4,8 @@ import numpy as np
 
 from weightkit._types import Array
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.objective import Objective
-from weightkit.weighters.problem import Problem
+from weightkit.weighters.support.objective import Objective
+from weightkit.weighters.support.problem import Problem
 
 
 class EqualWeights(Weighter):

@@ -5,9 +5,9 @@ import numpy as np
 from weightkit._checks import check_count
 from weightkit._types import Array
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.problem import Problem
-from weightkit.weighters.solvers import ForwardPath
-from weightkit.weighters.subsets import Budget
+from weightkit.weighters.support.problem import Problem
+from weightkit.weighters.support.solvers import ForwardPath
+from weightkit.weighters.support.subsets import Budget
 
 
 class ForwardSelection(Weighter):

@@ -7,8 +7,8 @@ import numpy as np
 from weightkit._checks import check_count
 from weightkit._types import Array
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.objective import Objective
-from weightkit.weighters.problem import Problem
+from weightkit.weighters.support.objective import Objective
+from weightkit.weighters.support.problem import Problem
 
 
 class GreedySelection(Weighter):

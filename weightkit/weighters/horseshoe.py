@@ -11,8 +11,8 @@ from weightkit._types import Array
 from weightkit.sampling.parameters import check_fraction
 from weightkit.sampling.running import Schedule, read_only, run_chains
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.problem import Problem
-from weightkit.weighters.two_step import Regression, share_equally
+from weightkit.weighters.support.problem import Problem
+from weightkit.weighters.support.two_step import Regression, share_equally
 
 # The shape and rate of the Gamma prior on the noise's precision, with y scaled to variance 1.
 _NOISE_PRIOR = 0.01

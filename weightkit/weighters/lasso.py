@@ -13,10 +13,10 @@ from weightkit._checks import check_count
 from weightkit._types import Array
 from weightkit.sampling.parameters import check_positive
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.moments import Moments
-from weightkit.weighters.problem import Problem, Rows
-from weightkit.weighters.rows import weighted_rows
-from weightkit.weighters.two_step import Regression, share_equally
+from weightkit.weighters.support.moments import Moments
+from weightkit.weighters.support.problem import Problem, Rows
+from weightkit.weighters.support.rows import weighted_rows
+from weightkit.weighters.support.two_step import Regression, share_equally
 
 # The alphas tried, as shares of the least alpha that selects nothing.
 _GRID = np.geomspace(0.99, 1e-3, 50)

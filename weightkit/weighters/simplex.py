@@ -2,8 +2,8 @@
 
 from weightkit._types import Array
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.problem import Problem
-from weightkit.weighters.solvers import simplex_minimum
+from weightkit.weighters.support.problem import Problem
+from weightkit.weighters.support.solvers import simplex_minimum
 
 
 class SimplexLeastSquares(Weighter):

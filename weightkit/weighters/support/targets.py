@@ -8,8 +8,8 @@ from weightkit._checks import check_choice
 from weightkit._types import Array
 from weightkit.sampling.kernels.state import LOG, PINBALL, SQUARED, Target
 from weightkit.sampling.parameters import check_fraction, check_pair, check_positive
-from weightkit.weighters.problem import Problem
-from weightkit.weighters.rows import weighted_rows
+from weightkit.weighters.support.problem import Problem
+from weightkit.weighters.support.rows import weighted_rows
 
 # Fully grown trees give probabilities of 0, whose log loss would be infinite.
 _LEAST_PROBABILITY = 1e-9

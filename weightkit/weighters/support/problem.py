@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from weightkit._types import Array
-from weightkit.weighters.moments import Moments
+from weightkit.weighters.support.moments import Moments
 
 
 class Rows(NamedTuple):

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Collection
 from pathlib import Path
 
-from weightkit.cli.tables.names import tidy
+from weightkit.files.names import tidy
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {

@@ -13,8 +13,8 @@ import numpy as np
 from weightkit._types import Array
 from weightkit.adapters.trees import Tree
 from weightkit.errors import AdapterError
-from weightkit.pruning import kernels
-from weightkit.pruning.losses import SquaredLoss
+from weightkit.trees import kernels
+from weightkit.trees.losses import SquaredLoss
 
 # The curvature only preconditions, so it need not be fresh at every step.
 _STEPS_PER_CURVATURE = 3

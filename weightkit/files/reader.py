@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from weightkit.cli.compression import read_decompressed
-from weightkit.cli.extras import require
-from weightkit.cli.tables.decoding import decode
-from weightkit.cli.tables.delimited import read_delimited
-from weightkit.cli.tables.names import tidy
-from weightkit.cli.tables.options import TableOptions
-from weightkit.cli.tables.table import Table
+from weightkit.files.compression import read_decompressed
+from weightkit.files.decoding import decode
+from weightkit.files.delimited import read_delimited
+from weightkit.files.extras import require
+from weightkit.files.names import tidy
+from weightkit.files.options import TableOptions
+from weightkit.files.table import Table
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -57,7 +57,7 @@ def read_table(
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or path.suffix.lower() == ".parquet"):
         return _read_parquet(data, path, options)
     if data.startswith(b"PK\x03\x04"):
-        from weightkit.cli.tables.workbook import read_workbook
+        from weightkit.files.workbook import read_workbook
 
         return read_workbook(data, path, options, expected)
     if data.startswith(_OLD_EXCEL):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from weightkit._types import Array
-from weightkit.weighters.solvers import ForwardPath, simplex_minimum
+from weightkit.weighters.support.solvers import ForwardPath, simplex_minimum
 
 _SWAP_ROUNDS = 10
 _WIDE_MARGIN = 0.5

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from weightkit._types import Array
+from weightkit.judging.batch import Batch
+from weightkit.judging.metrics import Metric
 from weightkit.pruning.candidate import Candidate
-from weightkit.pruning.inputs import Batch
 from weightkit.pruning.members import MemberTable
-from weightkit.pruning.metrics import Metric
 
 
 class Judge:

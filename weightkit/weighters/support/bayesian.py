@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from weightkit._types import Array
+from weightkit._warnings import warn
 from weightkit.errors import ConvergenceWarning
 from weightkit.sampling.chains import Sampler
 from weightkit.sampling.diagnostics import disagreement
@@ -17,10 +18,9 @@ from weightkit.sampling.posterior import Posterior
 from weightkit.sampling.predictive import predictive_interval
 from weightkit.sampling.running import Schedule, run_chains
 from weightkit.weighters.base import Weighter
-from weightkit.weighters.objective import Objective
-from weightkit.weighters.problem import Problem
-from weightkit.weighters.targets import make_target
-from weightkit.weighters.warning import warn
+from weightkit.weighters.support.objective import Objective
+from weightkit.weighters.support.problem import Problem
+from weightkit.weighters.support.targets import make_target
 
 # Chains closer than this give the same answer in practice, whatever R-hat says.
 _LOSS_TOLERANCE = 0.02

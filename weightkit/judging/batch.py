@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from weightkit._checks import as_numbers, check_finite, check_same_rows, check_sample_weight
-from weightkit._rows import as_table, count_rows, take_rows, unpack_chunk
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
+from weightkit.inputs.rows import as_table, count_rows, take_rows, unpack_chunk
 
 
 @dataclass(frozen=True)

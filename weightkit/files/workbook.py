@@ -10,11 +10,11 @@ from typing import Any
 import openpyxl
 import pandas as pd
 
-from weightkit.cli.tables.layout import SAMPLE_ROWS, Grid, count_matches, find_layout
-from weightkit.cli.tables.names import NameIndex, listing, tidy
-from weightkit.cli.tables.numbers import usual_decimal
-from weightkit.cli.tables.options import TableOptions
-from weightkit.cli.tables.table import Table
+from weightkit.files.layout import SAMPLE_ROWS, Grid, count_matches, find_layout
+from weightkit.files.names import NameIndex, listing, tidy
+from weightkit.files.numbers import usual_decimal
+from weightkit.files.options import TableOptions
+from weightkit.files.table import Table
 
 _Rows = dict[int, tuple[Any, ...]]
 _FORMULA = object()

@@ -6,8 +6,8 @@ import numpy as np
 
 from weightkit._types import Array
 from weightkit.adapters.trees import Tree
-from weightkit.pruning import kernels
-from weightkit.pruning.newton import LeafProblem
+from weightkit.trees import kernels
+from weightkit.trees.newton import LeafProblem
 
 _STEPS = 12
 

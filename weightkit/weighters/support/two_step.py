@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from weightkit._types import Array
-from weightkit.weighters.problem import Problem
-from weightkit.weighters.warning import warn
+from weightkit._warnings import warn
+from weightkit.weighters.support.problem import Problem
 
 
 class Regression(NamedTuple):

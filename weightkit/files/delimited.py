@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from weightkit.cli.tables.layout import SAMPLE_ROWS, Grid, find_layout
-from weightkit.cli.tables.names import tidy
-from weightkit.cli.tables.numbers import MISSING, is_number, usual_decimal
-from weightkit.cli.tables.options import TableOptions
-from weightkit.cli.tables.table import Table
+from weightkit.files.layout import SAMPLE_ROWS, Grid, find_layout
+from weightkit.files.names import tidy
+from weightkit.files.numbers import MISSING, is_number, usual_decimal
+from weightkit.files.options import TableOptions
+from weightkit.files.table import Table
 
 # In order of preference: commas also turn up inside the numbers of files separated otherwise.
 _SEPARATORS = "\t;,|"

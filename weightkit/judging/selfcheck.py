@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from weightkit._checks import check_finite
-from weightkit._rows import count_rows, take_rows
 from weightkit.adapters.base import Adapter
 from weightkit.errors import AdapterError
+from weightkit.inputs.rows import count_rows, take_rows
 from weightkit.pruning.candidate import Candidate
 from weightkit.pruning.members import MemberTable
 

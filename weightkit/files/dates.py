@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from weightkit.cli.tables.options import TableOptions
+from weightkit.files.options import TableOptions
 
 _MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june"),

@@ -13,10 +13,10 @@ from weightkit._checks import (
     check_same_rows,
     check_sample_weight,
 )
-from weightkit._rows import RowSample, count_rows, is_chunked, row_blocks, unpack_chunk
 from weightkit._types import Array
-from weightkit.weighters.moments import Moments
-from weightkit.weighters.problem import Problem, Rows
+from weightkit.inputs.rows import RowSample, count_rows, is_chunked, row_blocks, unpack_chunk
+from weightkit.weighters.support.moments import Moments
+from weightkit.weighters.support.problem import Problem, Rows
 
 # Cells of predictions kept from a stream, for the methods that need rows.
 _SAMPLE_CELLS = 5_000_000

@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
-from weightkit.cli.tables.names import fold
-from weightkit.cli.tables.numbers import MISSING, is_number
-from weightkit.cli.tables.options import TableOptions
+from weightkit.files.names import fold
+from weightkit.files.numbers import MISSING, is_number
+from weightkit.files.options import TableOptions
 
 SAMPLE_ROWS = 200
 _TOTAL = re.compile(r"(?:(?:grand |sub)?totals?|totale|sum|summe|gesamt|average|mean):?", re.I)

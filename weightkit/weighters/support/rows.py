@@ -3,8 +3,8 @@
 import numpy as np
 
 from weightkit._types import Array
-from weightkit.weighters.problem import Problem
-from weightkit.weighters.warning import warn
+from weightkit._warnings import warn
+from weightkit.weighters.support.problem import Problem
 
 
 def weighted_rows(problem: Problem, purpose: str) -> tuple[Array, Array, Array]:

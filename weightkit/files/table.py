@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weightkit.cli.tables import numbers as spelling
-from weightkit.cli.tables.dates import look_like_serials, parse_times
-from weightkit.cli.tables.names import NameIndex, listing, tidy
-from weightkit.cli.tables.options import TableOptions
+from weightkit.files import numbers as spelling
+from weightkit.files.dates import look_like_serials, parse_times
+from weightkit.files.names import NameIndex, listing, tidy
+from weightkit.files.options import TableOptions
 
 
 class Table:

@@ -11,7 +11,7 @@ from sklearn.metrics import get_scorer, get_scorer_names
 
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
-from weightkit.pruning.inputs import Batch
+from weightkit.judging.batch import Batch
 
 _LEAST_PROBABILITY = 1e-15
 _SHORT_NAMES = {"rmse": "neg_root_mean_squared_error", "mae": "neg_mean_absolute_error"}

@@ -1,0 +1,1 @@
+"""A model's X in memory: containers, blocks, samples and synthetic rows."""

@@ -1,0 +1,1 @@
+"""What the weighting methods share: problems, solvers, the registry and abstract bases."""
