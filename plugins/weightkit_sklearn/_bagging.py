@@ -1,7 +1,8 @@
 """``BaggingRegressor`` and ``BaggingClassifier``, which can only average their members equally."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,42 @@ from sklearn.ensemble import VotingClassifier
 from sklearn.linear_model._base import LinearModel
 from sklearn.preprocessing import LabelEncoder, StandardScaler
 from sklearn.utils import Bunch
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_array, validate_data
 
+import weightkit as wk
 from weightkit_sklearn._base import Array, SklearnAdapter, count_nodes, estimates_labels
 from weightkit_sklearn._forests import ForestAdapter, copy_average
+from weightkit_sklearn._trees import read_splits
 
 
 class TreeBagAdapter(ForestAdapter):
     """A bag of decision trees: a forest in which each tree has its own columns."""
+
+    @cached_property
+    def monotone(self) -> Array | None:
+        """A tree's constraints go by position, so they hold only where all the trees agree."""
+        declared = self.model.estimators_[0].monotonic_cst
+        if not np.any(declared):
+            return None
+        lowest, highest = (
+            np.full(self.model.n_features_in_, 1),
+            np.full(self.model.n_features_in_, -1),
+        )
+        for columns in self.model.estimators_features_:
+            np.minimum.at(lowest, columns, np.asarray(declared, dtype=int))
+            np.maximum.at(highest, columns, np.asarray(declared, dtype=int))
+        directions = np.where(lowest == highest, lowest, 0)
+        return directions if directions.any() else None
+
+    @cached_property
+    def split_trees(self) -> Sequence[wk.SplitTree]:
+        columns = self.model.estimators_features_
+        return list(map(read_splits, self.model.estimators_, self.trees, columns))
+
+    def split_features(self, X: Any) -> Any:
+        finite = "allow-nan" if self.tree_format.takes_missing and not sparse.issparse(X) else True
+        table = _validate(self.model, X)
+        return check_array(table, accept_sparse="csr", dtype=np.float32, ensure_all_finite=finite)
 
     def _router(self, X: Any) -> tuple[Callable[[int], Array], int]:
         checked = self.model.estimators_[0]._validate_X_predict
@@ -29,8 +58,19 @@ class TreeBagAdapter(ForestAdapter):
     def _draws(self) -> Iterable[Array]:
         return (rows for _, rows in self.model._get_estimators_indices())
 
-    def _assemble(self, kept: Array, members: list[Any]) -> Any:
+    def _with_kept(self, kept: Array, members: list[Any]) -> Any:
         return _bag_of(self.model, kept, members)
+
+    def _with_new(self, members: list[Any]) -> Any:
+        """Each new tree sees every column, in order."""
+        for member in members:
+            member.monotonic_cst = None if self.monotone is None else self.monotone.tolist()
+        return copy_average(
+            self.model,
+            members,
+            estimators_features_=[np.arange(self.model.n_features_in_)] * len(members),
+            _seeds=np.resize(self.model._seeds, len(members)),
+        )
 
 
 class BagAdapter(SklearnAdapter):

@@ -39,6 +39,14 @@ def copy_with(model: Any, *, without: Iterable[str] = (), **attributes: Any) -> 
     return copied
 
 
+def for_bare_arrays(model: Any, **attributes: Any) -> Any:
+    """A view of ``model`` that shares its parts and takes an array without column names."""
+    view = object.__new__(type(model))
+    vars(view).update(vars(model), **attributes)
+    vars(view).pop("feature_names_in_", None)
+    return view
+
+
 def estimates_labels(estimator: Any) -> bool:
     """Whether an estimator aims at the labels' mean or frequencies, as far as its settings tell."""
     for path, value in estimator.get_params().items():

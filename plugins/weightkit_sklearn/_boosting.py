@@ -2,19 +2,41 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import chain, repeat
 from typing import Any, Literal
 
 import numpy as np
 from sklearn.utils import get_tags
+from sklearn.utils._missing import is_scalar_nan
 from sklearn.utils._openmp_helpers import _openmp_effective_n_threads
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import _check_monotonic_cst, validate_data
 
 import weightkit as wk
 from weightkit.adapters.categories import as_categories
-from weightkit_sklearn._base import Array, SklearnAdapter, copy_with, estimates_labels
-from weightkit_sklearn._trees import find_parents, read_nodes, stack_leaves, with_leaves
+from weightkit_sklearn._base import (
+    Array,
+    SklearnAdapter,
+    copy_with,
+    estimates_labels,
+    for_bare_arrays,
+)
+from weightkit_sklearn._predictors import (
+    read_predictor,
+    with_values,
+    without_bin_edges,
+    write_predictor,
+)
+from weightkit_sklearn._trees import (
+    find_parents,
+    read_parents,
+    read_splits,
+    read_values,
+    stack_leaves,
+    with_leaves,
+    write_tree,
+)
 
 Link = Literal["identity", "logit", "softmax", "log"]
 
@@ -57,6 +79,10 @@ class _BoostingAdapter(SklearnAdapter, wk.TreeAdapter):
     def fits_labels(self) -> bool:
         return super().fits_labels and estimates_labels(self.model)
 
+    @property
+    def signed_weights(self) -> bool:
+        return self.monotone is None
+
 
 class GradientBoostingAdapter(_BoostingAdapter):
     """Keeps ``init_``, which cannot hold every intercept, and shifts the first round instead."""
@@ -77,45 +103,75 @@ class GradientBoostingAdapter(_BoostingAdapter):
 
     @cached_property
     def trees(self) -> Sequence[wk.Tree]:
-        factor, trees = self._scale * self.model.learning_rate, []
-        for (member, output), estimator in np.ndenumerate(self.model.estimators_):
-            values, parents = read_nodes(estimator)
-            trees.append(wk.Tree(member, values * factor, parents, output))
-        return trees
+        factor = self._scale * self.model.learning_rate
+        return [
+            wk.Tree(member, read_values(estimator) * factor, read_parents(estimator), output)
+            for (member, output), estimator in np.ndenumerate(self.model.estimators_)
+        ]
 
-    def leaf_indices(self, X: Any) -> Array:
-        finite = "allow-nan" if get_tags(self.model).input_tags.allow_nan else True
-        table = validate_data(
+    @cached_property
+    def split_trees(self) -> Sequence[wk.SplitTree]:
+        return list(map(read_splits, self.model.estimators_.flat, self.trees))
+
+    @property
+    def tree_format(self) -> wk.TreeFormat:
+        return wk.TreeFormat(takes_missing=get_tags(self.model).input_tags.allow_nan)
+
+    def split_features(self, X: Any) -> Any:
+        return validate_data(
             self.model,
             X,
             dtype=np.float32,
             order="C",
             accept_sparse="csr",
             reset=False,
-            ensure_all_finite=finite,
+            ensure_all_finite="allow-nan" if self.tree_format.takes_missing else True,
         )
-        trees = self.model.estimators_.ravel()
+
+    def leaf_indices(self, X: Any) -> Array:
+        table, trees = self.split_features(X), self.model.estimators_.ravel()
         return stack_leaves(lambda i: trees[i].tree_.apply(table), len(trees), table.shape[0])
 
+    def raw_predictions(self, model: Any, features: Array) -> Array:
+        raw = model._raw_predict(np.ascontiguousarray(features, dtype=np.float32))
+        return _by_output(self._scale * raw)
+
     def rebuild_leaves(self, kept: Array, values: Sequence[Array], intercept: float | Array) -> Any:
-        rounds, shift = self.model.estimators_[kept], intercept - self._start
-        rate = self.model.learning_rate or 1.0
-        for (position, output), leaves in zip(np.ndindex(rounds.shape), values, strict=True):
-            stored = (leaves + shift[output] if position == 0 else leaves) / (self._scale * rate)
-            rounds[position, output] = with_leaves(rounds[position, output], stored)
-        rng = copy.deepcopy(getattr(self.model, "_rng", None))
-        for tree in rounds.flat:
-            tree.random_state = rng  # the trees share the model's generator
+        pairs = zip(self.model.estimators_[kept].flat, self._stored(values, intercept), strict=True)
+        return self._with_trees([with_leaves(*pair) for pair in pairs])
+
+    def write_trees(self, trees: Sequence[wk.SplitTree], intercept: float | Array) -> Any:
+        template, n_features = self.model.estimators_[0, 0], self.model.n_features_in_
+        pairs = zip(trees, self._stored([tree.values for tree in trees], intercept), strict=True)
+        written = [write_tree(template, tree, values, n_features) for tree, values in pairs]
+        # The generator's state takes 2.5 kB, and only a warm start reads it.
+        return self._with_trees(written, keep_generator=self.model.warm_start)
+
+    @property
+    def _rate(self) -> float:
+        return float(self.model.learning_rate or 1.0)
+
+    def _stored(self, values: Sequence[Array], intercept: float | Array) -> list[Array]:
+        """Values as the trees store them: before the learning rate, the first round shifted."""
+        shifts = chain(intercept - self._start, repeat(0.0))
+        pairs = zip(values, shifts, strict=False)
+        return [(nodes + shift) / (self._scale * self._rate) for nodes, shift in pairs]
+
+    def _with_trees(self, trees: list[Any], keep_generator: bool = True) -> Any:
+        generator = copy.deepcopy(getattr(self.model, "_rng", None)) if keep_generator else None
+        for tree in trees:
+            tree.random_state = generator  # the trees share the model's generator
+        rounds = np.array(trees, dtype=object).reshape(-1, len(self._start))
         return copy_with(
             self.model,
             without=("oob_improvement_", "oob_scores_", "oob_score_"),
             estimators_=rounds,
-            n_estimators=len(kept),
-            n_estimators_=len(kept),
-            learning_rate=rate,
+            n_estimators=len(rounds),
+            n_estimators_=len(rounds),
+            learning_rate=self._rate,
             # No longer known, but a warm start needs an array to extend.
-            train_score_=np.full(len(kept), np.nan),
-            _rng=rng,
+            train_score_=np.full(len(rounds), np.nan),
+            _rng=generator,
         )
 
 
@@ -144,10 +200,32 @@ class HistGradientBoostingAdapter(_BoostingAdapter):
         ]
 
     @cached_property
-    def _numbered(self) -> list[Any]:
-        """Trees that predict the number of the leaf, since the model has no ``apply``."""
-        trees = (tree for trees in self.model._predictors for tree in trees)
-        return [_with_values(tree, np.arange(len(tree.nodes))) for tree in trees]
+    def split_trees(self) -> Sequence[wk.SplitTree]:
+        pairs = zip(chain.from_iterable(self.model._predictors), self.trees, strict=True)
+        return [read_predictor(predictor, tree, self._columns) for predictor, tree in pairs]
+
+    @property
+    def categories(self) -> Mapping[int, Sequence[Any]]:
+        if self.model.is_categorical_ is None:
+            return {}
+        known = self.model._preprocessor.named_transformers_["encoder"].categories_
+        return {
+            int(column): [value for value in values.tolist() if not is_scalar_nan(value)]
+            for column, values in zip(self._columns, known, strict=False)
+        }
+
+    @property
+    def monotone(self) -> Array | None:
+        directions = _check_monotonic_cst(self.model, self.model.monotonic_cst)
+        return np.array(directions, dtype=int) if np.any(directions) else None
+
+    @property
+    def tree_format(self) -> wk.TreeFormat:
+        return wk.TreeFormat(categorical=tuple(self.categories))
+
+    def split_features(self, X: Any) -> Any:
+        table = self.model._preprocess_X(X, reset=False)
+        return table if self.model.is_categorical_ is None else table[:, np.argsort(self._columns)]
 
     def leaf_indices(self, X: Any) -> Array:
         table = self.model._preprocess_X(X, reset=False)
@@ -157,34 +235,54 @@ class HistGradientBoostingAdapter(_BoostingAdapter):
             lambda i: trees[i].predict(table, known, positions, n_threads), len(trees), len(table)
         )
 
+    def raw_predictions(self, model: Any, features: Array) -> Array:
+        encoded = features.take(self._columns, axis=1)
+        return _by_output(for_bare_arrays(model, _preprocessor=None)._raw_predict(encoded))
+
     def rebuild_leaves(self, kept: Array, values: Sequence[Array], intercept: float | Array) -> Any:
-        leaves = iter(values)
-        rounds = [
-            [_with_values(tree, next(leaves)) for tree in self.model._predictors[member]]
-            for member in kept
-        ]
+        old = chain.from_iterable(self.model._predictors[member] for member in kept)
+        return self._with_trees(
+            [with_values(*pair) for pair in zip(old, values, strict=True)], intercept
+        )
+
+    def write_trees(self, trees: Sequence[wk.SplitTree], intercept: float | Array) -> Any:
+        written = [write_predictor(tree, self._columns, self.model._bin_mapper) for tree in trees]
+        return self._with_trees(written, intercept)
+
+    def table_to_input(self, table: Any) -> Any:
+        table = table.copy()
+        for column, known in self.categories.items():
+            present = [value for value in known if value is not None]
+            table.isetitem(column, np.asarray(as_categories(table.iloc[:, column], present)))
+        return super().table_to_input(table)
+
+    @cached_property
+    def _columns(self) -> Array:
+        """The input's columns in the order that the trees see them: categories first."""
+        if self.model.is_categorical_ is None:
+            return np.arange(self.model.n_features_in_)
+        return np.argsort(~self.model.is_categorical_, kind="stable")
+
+    @cached_property
+    def _numbered(self) -> list[Any]:
+        """Trees that predict the number of the leaf, since the model has no ``apply``."""
+        trees = chain.from_iterable(self.model._predictors)
+        return [with_values(tree, np.arange(len(tree.nodes))) for tree in trees]
+
+    def _with_trees(self, trees: list[Any], intercept: float | Array) -> Any:
+        width = len(self._start)
+        rounds = [trees[first : first + width] for first in range(0, len(trees), width)]
         return copy_with(
             self.model,
             _predictors=rounds,
-            _baseline_prediction=np.full(self.model._baseline_prediction.shape, intercept, float),
-            max_iter=len(kept),
+            _baseline_prediction=np.full((1, width), intercept, float),
+            _bin_mapper=without_bin_edges(self.model._bin_mapper),
+            max_iter=len(rounds),
             train_score_=np.empty(0),
             validation_score_=np.empty(0),
         )
 
-    def table_to_input(self, table: Any) -> Any:
-        if self.model.is_categorical_ is None:
-            return super().table_to_input(table)
-        table = table.copy()
-        known = self.model._preprocessor.named_transformers_["encoder"].categories_
-        for name, values in zip(table.columns[self.model.is_categorical_], known, strict=True):
-            present = [value for value in values if value is not None and value == value]
-            table[name] = np.asarray(as_categories(table[name], present))
-        return super().table_to_input(table)
 
-
-def _with_values(tree: Any, values: Array) -> Any:
-    copied = copy.copy(tree)
-    copied.nodes = tree.nodes.copy()
-    np.copyto(copied.nodes["value"], values, where=tree.nodes["is_leaf"].astype(bool))
-    return copied
+def _by_output(raw: Array) -> Array:
+    """Raw predictions without the axis of outputs, if there is only one."""
+    return raw[:, 0] if raw.shape[1] == 1 else raw

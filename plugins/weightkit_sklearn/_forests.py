@@ -5,16 +5,35 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
 
 import weightkit as wk
-from weightkit_sklearn._base import Array, SklearnAdapter, copy_with, estimates_labels
-from weightkit_sklearn._trees import read_nodes, stack_leaves, verified_bags, with_leaves
+from weightkit_sklearn._base import (
+    Array,
+    SklearnAdapter,
+    copy_with,
+    estimates_labels,
+    for_bare_arrays,
+)
+from weightkit_sklearn._draws import reproduces_leaves
+from weightkit_sklearn._trees import (
+    read_parents,
+    read_splits,
+    read_values,
+    stack_leaves,
+    with_leaves,
+    write_tree,
+)
 
 _OUT_OF_BAG = ("oob_score_", "oob_prediction_", "oob_decision_function_")
+# Fewer rows than this do not pay for a thread.
+_ROWS_PER_THREAD = 2000
 
 
 def copy_average(model: Any, members: list[Any], **attributes: Any) -> Any:
-    """A forest or bag of other members, without the out-of-bag results of the old ones."""
+    """A forest or bag of other members, without anything that has an entry per training row."""
+    if hasattr(model, "_sample_weight"):
+        attributes["_sample_weight"] = None
     return copy_with(
         model,
         without=_OUT_OF_BAG,
@@ -38,16 +57,47 @@ class ForestAdapter(SklearnAdapter, wk.TreeAdapter):
     def fits_labels(self) -> bool:
         return estimates_labels(self.model.estimators_[0]) and estimates_labels(self.model)
 
+    @property
+    def signed_weights(self) -> bool:
+        return self.classes is None and self.monotone is None
+
+    @property
+    def monotone(self) -> Array | None:
+        directions = self.model.estimators_[0].monotonic_cst
+        return np.array(directions, dtype=int) if np.any(directions) else None
+
     @cached_property
     def trees(self) -> Sequence[wk.Tree]:
         return [
-            wk.Tree(member, *read_nodes(estimator))
+            wk.Tree(member, read_values(estimator), read_parents(estimator))
             for member, estimator in enumerate(self.model.estimators_)
         ]
+
+    @cached_property
+    def split_trees(self) -> Sequence[wk.SplitTree]:
+        return list(map(read_splits, self.model.estimators_, self.trees))
+
+    @property
+    def tree_format(self) -> wk.TreeFormat:
+        takes_missing = self.model.estimators_[0]._support_missing_values(np.empty((0, 0)))
+        return wk.TreeFormat(takes_missing=bool(takes_missing), vector_leaves=True)
+
+    def split_features(self, X: Any) -> Any:
+        return self.model._validate_X_predict(X)
 
     def leaf_indices(self, X: Any) -> Array:
         apply, n_rows = self._router(X)
         return stack_leaves(apply, self.n_members, n_rows, self.model.n_jobs)
+
+    def raw_predictions(self, model: Any, features: Array) -> Array:
+        # Threads share the rows. Sharing the trees would round the sum differently on each run.
+        serial = for_bare_arrays(model, n_jobs=1, verbose=0)
+        predict = serial.predict if self.classes is None else serial.predict_proba
+        n_threads = min(effective_n_jobs(model.n_jobs), len(features) // _ROWS_PER_THREAD + 1)
+        blocks = np.array_split(np.asarray(features, dtype=np.float32), n_threads)
+        return np.concatenate(
+            Parallel(n_threads, require="sharedmem")(delayed(predict)(block) for block in blocks)
+        )
 
     def rebuild_leaves(self, kept: Array, values: Sequence[Array], intercept: float | Array) -> Any:
         scale = float(len(kept))
@@ -58,26 +108,57 @@ class ForestAdapter(SklearnAdapter, wk.TreeAdapter):
             with_leaves(self.model.estimators_[member], leaves * scale + intercept)
             for member, leaves in zip(kept, values, strict=True)
         ]
-        return self._assemble(kept, members)
+        return self._with_kept(kept, members)
+
+    def write_trees(self, trees: Sequence[wk.SplitTree], intercept: float | Array) -> Any:
+        template, members = self.model.estimators_[0], []
+        for tree in trees:
+            values = tree.values * len(trees) + intercept
+            if self.classes is not None:
+                values = _without_rounding_excess(values)
+            members.append(write_tree(template, tree, values, self.model.n_features_in_))
+        return self._with_new(members)
 
     def seen_rows(self, X: Any, rows: Array) -> Array | None:
+        if not self._was_trained_on(X):
+            return None
+        seen = np.empty((self.n_members, len(rows)), dtype=bool)
+        for member, drawn in enumerate(self._draws()):
+            seen[member] = np.bincount(drawn, minlength=self.model._n_samples)[rows]
+        return seen.T
+
+    def row_weights(self, X: Any) -> Array | None:
+        weights = getattr(self.model, "_sample_weight", None)
+        return None if weights is None or not self._was_trained_on(X) else np.array(weights, float)
+
+    def _was_trained_on(self, X: Any) -> bool:
         n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
         if hasattr(self.model, "_pruned") or n_rows != getattr(self.model, "_n_samples", None):
-            return None
+            return False
         if len(getattr(self.model, "_seeds", self.model.estimators_)) != self.n_members:
-            return None  # a warm-started bag forgets its earlier draws
+            return False  # a warm-started bag forgets its earlier draws
         apply, _ = self._router(X)
-        return verified_bags(self.model.estimators_, self._draws(), apply, n_rows, np.asarray(rows))
+        weights = getattr(self.model, "_sample_weight", None)
+        return reproduces_leaves(self.model.estimators_, self._draws(), apply, weights)
 
     def _router(self, X: Any) -> tuple[Callable[[int], Array], int]:
         """A function from a tree's position to the leaves of ``X``, and the number of rows."""
-        checked = self.model._validate_X_predict(X)
-        return lambda index: self.model.estimators_[index].tree_.apply(checked), checked.shape[0]
+        table = self.split_features(X)
+        return lambda index: self.model.estimators_[index].tree_.apply(table), table.shape[0]
 
     def _draws(self) -> Iterable[Array]:
         # The public estimators_samples_ would hold every tree's draw in memory at once.
         draws: Iterable[Array] = self.model._get_estimators_indices()
         return draws
 
-    def _assemble(self, kept: Array, members: list[Any]) -> Any:
+    def _with_kept(self, kept: Array, members: list[Any]) -> Any:
         return copy_average(self.model, members)
+
+    def _with_new(self, members: list[Any]) -> Any:
+        return copy_average(self.model, members)
+
+
+def _without_rounding_excess(probabilities: Array) -> Array:
+    """scikit-learn's metrics refuse a probability that is outside [0, 1] by any amount."""
+    clipped = np.clip(probabilities, 0, 1)
+    return np.where(np.abs(clipped - probabilities) < 1e-9, clipped, probabilities)

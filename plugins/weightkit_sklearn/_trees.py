@@ -1,17 +1,15 @@
 """Reading and rewriting scikit-learn's decision trees."""
 
 import copy
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
+from sklearn.tree._tree import NODE_DTYPE, TREE_LEAF, TREE_UNDEFINED
 
+import weightkit as wk
 from weightkit_sklearn._base import Array
-
-# A wrong table can match the leaf counts of one small tree by chance, but not of this many.
-_TREES_TO_VERIFY = 4
-_LEAVES_TO_VERIFY = 64
 
 
 def find_parents(left: Array, right: Array) -> Array:
@@ -22,13 +20,51 @@ def find_parents(left: Array, right: Array) -> Array:
     return parents
 
 
-def read_nodes(estimator: Any) -> tuple[Array, Array]:
-    """A tree's values, as a read-only view, and its parents."""
+def read_values(estimator: Any) -> Array:
+    """A tree's values, as a read-only view."""
     tree = estimator.tree_
     values = tree.value.reshape(tree.node_count, -1)
     values.flags.writeable = False
-    parents = find_parents(tree.children_left, tree.children_right)
-    return (values[:, 0] if values.shape[1] == 1 else values), parents
+    return np.asarray(values[:, 0] if values.shape[1] == 1 else values)
+
+
+def read_parents(estimator: Any) -> Array:
+    return find_parents(estimator.tree_.children_left, estimator.tree_.children_right)
+
+
+def read_splits(estimator: Any, tree: wk.Tree, columns: Array | None = None) -> wk.SplitTree:
+    """``tree`` with the splits of ``estimator``, which was given only ``columns`` of the input."""
+    nodes = estimator.tree_
+    feature = np.maximum(nodes.feature, 0)
+    return wk.SplitTree(
+        left=nodes.children_left,
+        right=nodes.children_right,
+        feature=feature if columns is None else columns[feature],
+        threshold=nodes.threshold,
+        missing_left=nodes.missing_go_to_left.view(bool),
+        values=tree.values,
+        output=tree.output,
+        cover=nodes.n_node_samples,
+    )
+
+
+def inner_levels(left: Array, right: Array) -> list[Array]:
+    """The inner nodes at each depth, from the root down."""
+    levels, nodes = [], np.zeros(1, dtype=np.intp)
+    while len(inner := nodes[left[nodes] > 0]):
+        levels.append(inner)
+        nodes = np.concatenate([left[inner], right[inner]])
+    return levels
+
+
+def split_gains(tree: wk.SplitTree) -> Array:
+    """The squared error that each split removes. Feature importances are computed from it."""
+    assert tree.cover is not None
+    values, gains = tree.values.reshape(len(tree.left), -1), np.zeros(len(tree.left))
+    inner = np.flatnonzero(tree.left >= 0)
+    for child in (tree.left[inner], tree.right[inner]):
+        gains[inner] += tree.cover[child] * np.square(values[child] - values[inner]).sum(axis=1)
+    return gains
 
 
 def with_leaves(estimator: Any, values: Array) -> Any:
@@ -38,14 +74,39 @@ def with_leaves(estimator: Any, values: Array) -> Any:
     stored = tree.value.reshape(tree.node_count, -1)
     stored[:] = values.reshape(stored.shape)
     left, right, mass = tree.children_left, tree.children_right, tree.weighted_n_node_samples
-    levels, nodes = [], np.zeros(1, dtype=np.intp)
-    while len(inner := nodes[left[nodes] > 0]):
-        levels.append(inner)
-        nodes = np.concatenate([left[inner], right[inner]])
-    for inner in reversed(levels):
+    for inner in reversed(inner_levels(left, right)):
         share = (mass[left[inner]] / mass[inner])[:, None]
         stored[inner] = share * stored[left[inner]] + (1 - share) * stored[right[inner]]
     return copied
+
+
+def write_tree(template: Any, tree: wk.SplitTree, values: Array, n_features: int) -> Any:
+    """A fitted tree with the settings of ``template``, the splits of ``tree``, and ``values``."""
+    is_leaf, levels = tree.left < 0, inner_levels(tree.left, tree.right)
+    error = split_gains(tree)
+    for inner in reversed(levels):
+        error[inner] += error[tree.left[inner]] + error[tree.right[inner]]
+    nodes = np.zeros(len(is_leaf), NODE_DTYPE)
+    nodes["left_child"] = np.where(is_leaf, TREE_LEAF, tree.left)
+    nodes["right_child"] = np.where(is_leaf, TREE_LEAF, tree.right)
+    nodes["feature"] = np.where(is_leaf, TREE_UNDEFINED, tree.feature)
+    nodes["threshold"] = np.where(is_leaf, TREE_UNDEFINED, tree.threshold)
+    nodes["missing_go_to_left"] = np.logical_and(tree.missing_left, ~is_leaf)
+    nodes["n_node_samples"] = nodes["weighted_n_node_samples"] = tree.cover
+    nodes["impurity"] = error / nodes["weighted_n_node_samples"]
+    old = template.tree_
+    written = copy.copy(template)
+    written.n_features_in_ = n_features
+    written.tree_ = type(old)(n_features, np.array(old.n_classes), old.n_outputs)
+    written.tree_.__setstate__(
+        {
+            "max_depth": len(levels),
+            "node_count": len(nodes),
+            "nodes": nodes,
+            "values": np.array(values, float, order="C").reshape(-1, *old.value.shape[1:]),
+        }
+    )
+    return written
 
 
 def stack_leaves(
@@ -62,32 +123,3 @@ def stack_leaves(
     shares = (range(first, n_trees, n_threads) for first in range(n_threads))
     Parallel(n_threads, require="sharedmem")(delayed(fill)(share) for share in shares)
     return leaves.T
-
-
-def verified_bags(
-    estimators: Sequence[Any],
-    draws: Iterable[Array],
-    apply: Callable[[int], Array],
-    n_rows: int,
-    rows: Array,
-) -> Array | None:
-    """Which of ``rows`` each tree drew; None unless the draws reproduce the trees' leaf counts."""
-    seen = np.empty((len(estimators), len(rows)), dtype=bool)
-    verified_leaves = 0
-    for index, (estimator, drawn) in enumerate(zip(estimators, draws, strict=True)):
-        in_bag = np.zeros(n_rows, dtype=bool)
-        in_bag[drawn] = True
-        if index < _TREES_TO_VERIFY or verified_leaves < _LEAVES_TO_VERIFY:
-            if not _counts_match(estimator.tree_, apply(index), in_bag, drawn):
-                return None
-            verified_leaves += estimator.tree_.n_leaves
-        seen[index] = in_bag[rows]
-    return seen.T
-
-
-def _counts_match(tree: Any, landed: Array, in_bag: Array, drawn: Array) -> bool:
-    """A tree counts a row drawn twice once if given weights, and twice if given the draw."""
-    is_leaf = tree.children_left < 0
-    counted = drawn if tree.n_node_samples[0] == len(drawn) else in_bag
-    counts = np.bincount(landed[counted], minlength=tree.node_count)
-    return np.array_equal(counts[is_leaf], tree.n_node_samples[is_leaf])
