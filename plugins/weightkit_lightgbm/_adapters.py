@@ -1,4 +1,4 @@
-"""The members of a LightGBM model: trees with constant leaves, constrained or linear."""
+"""The members of a LightGBM model: trees with constant or linear leaves."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,10 +6,13 @@ from typing import Any
 
 import lightgbm
 import numpy as np
+from scipy import sparse
 
 import weightkit as wk
 from weightkit_lightgbm._base import LightGBMAdapter, booster_of
+from weightkit_lightgbm._splits import read_split_tree, write_split_tree
 from weightkit_lightgbm._text import (
+    ZERO,
     Array,
     Fields,
     ModelText,
@@ -17,6 +20,11 @@ from weightkit_lightgbm._text import (
     read_parents,
     write_numbers,
 )
+
+# How far a written leaf may be off, against the largest typical leaf. Single precision, to which
+# exporters round the leaves, is not much finer.
+_LEAF_ERROR = 1e-6
+_BLOCK_ROWS = 8192
 
 
 def find_adapter(model: Any) -> wk.Adapter | None:
@@ -34,8 +42,6 @@ def find_adapter(model: Any) -> wk.Adapter | None:
         raise ValueError("This Booster is not fitted yet: it has no trees.")
     if any(tree.get("is_linear") == "1" for tree in text.trees):
         return LinearAdapter(model, text)
-    if read_numbers(text.header.get("monotone_constraints", "")).any():
-        return MonotoneAdapter(model, text)
     return LeafAdapter(model, text)
 
 
@@ -72,25 +78,84 @@ class LeafAdapter(LightGBMAdapter, wk.TreeAdapter):
         for (fields, factor, shift), new in zip(self._placed(kept, intercept), values, strict=True):
             leaves = new[: int(fields["num_leaves"])] * factor + shift
             trees.append({**fields, "leaf_value": write_numbers(leaves)})
-        return self._assemble(trees)
-
-
-class MonotoneAdapter(LightGBMAdapter):
-    """Hides the leaves: new ones could break monotone constraints, which weights cannot."""
+        return self._assemble(self._text.write(trees))
 
     @cached_property
-    def _leaves(self) -> LeafAdapter:
-        return LeafAdapter(self.model, self._text)
+    def split_trees(self) -> Sequence[wk.SplitTree] | None:
+        if self._text.zero_missing is None:
+            return None
+        return list(map(read_split_tree, self._text.trees, self.trees))
+
+    def split_features(self, X: Any) -> Any:
+        self._check_columns(X)
+        numbers = self._as_numbers(X)
+        if not sparse.issparse(numbers):
+            features = np.array(numbers, dtype=float)
+            self._round(features, np.arange(features.shape[1]))
+            return features
+        if self._zero_missing.any():
+            return self.split_features(numbers.toarray())
+        numbers = numbers.astype(float)
+        self._round(numbers.data, numbers.indices)
+        return numbers
+
+    def _round(self, values: Array, columns: Array) -> None:
+        """Make ``values``, which are from these columns, what the splits take them for."""
+        is_zero = (values >= -ZERO) & (values <= ZERO)
+        values[is_zero] = 0.0
+        values[is_zero & self._zero_missing[columns]] = np.nan
+        if self._text.categorical:
+            is_code = np.isin(columns, self._text.categorical)
+            np.trunc(values, out=values, where=is_code)
+            values[is_code & ((values < 0) | (values >= 2**31))] = np.nan
 
     @property
-    def intercept(self) -> float | Array:
-        return self._leaves.intercept
+    def _zero_missing(self) -> Array:
+        known = self._text.zero_missing
+        return np.zeros(self._text.n_features, bool) if known is None else known
 
-    def member_predictions(self, X: Any) -> Array:
-        return self._leaves.member_predictions(X)
+    @property
+    def monotone(self) -> Array | None:
+        return self._text.monotone
 
-    def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> Any:
-        return self._leaves.rebuild(kept, weights, intercept)
+    @property
+    def tree_format(self) -> wk.TreeFormat | None:
+        if self._ranks or self._text.zero_missing is None:
+            return None
+        return wk.TreeFormat(categorical=self._text.categorical)
+
+    def write_trees(self, trees: Sequence[wk.SplitTree], intercept: float | Array) -> Any:
+        n_rounds = len(trees) // self._text.trees_per_round
+        typical = max(np.median(np.abs(tree.values[tree.left < 0])) for tree in trees)
+        error = _LEAF_ERROR * typical
+        written = [
+            write_split_tree(tree, tree.values * factor + shift, error * factor, self._zero_missing)
+            for tree, (factor, shift) in zip(trees, self._scaling(n_rounds, intercept), strict=True)
+        ]
+        return self._assemble(self._text.trimmed_for(written).write(written))
+
+    def raw_predictions(self, model: Any, features: Array) -> Array:
+        # Values that LightGBM would read as zero, or as missing, move aside to keep their order.
+        features = np.array(features, dtype=float, order="C")
+        is_zero = (features >= -ZERO) & (features <= ZERO)
+        features[is_zero & (features > 0)] = 2 * ZERO
+        features[is_zero & (features <= 0) & self._zero_missing] = -2 * ZERO
+        if model is self.model and self._is_worth_compiling(len(features)):
+            blocks = np.array_split(features, -(-len(features) // _BLOCK_ROWS))
+            return np.concatenate([self._sum_of_leaves(block) for block in blocks])
+        booster = booster_of(model)
+        raw = np.asarray(booster.predict(features, raw_score=True, num_threads=self._threads))
+        if self._text.is_average:
+            n_rounds = booster.current_iteration()
+            raw /= booster.best_iteration if booster.best_iteration > 0 else n_rounds
+        return raw * self._scale
+
+    def _sum_of_leaves(self, features: Array) -> Array:
+        total = np.zeros((self.n_outputs, len(features)))
+        for tree, landed in zip(self.trees, self._land(features).T, strict=True):
+            total[tree.output] += tree.values.take(landed)
+        raw = total.T * self.weights[0] + self.intercept
+        return raw[:, 0] if self.n_outputs == 1 else raw
 
 
 class LinearAdapter(LightGBMAdapter):
@@ -123,7 +188,7 @@ class LinearAdapter(LightGBMAdapter):
                 if key in fields
             }
             trees.append({**fields, **changed})
-        return self._assemble(trees)
+        return self._assemble(self._text.write(trees))
 
 
 def _mean_leaf(tree: Fields) -> float:

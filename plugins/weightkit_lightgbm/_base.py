@@ -1,10 +1,10 @@
 """What a LightGBM model means, whatever its leaves hold: objective, inputs and saving."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import lightgbm
 import numpy as np
@@ -14,7 +14,7 @@ from scipy.special import expit
 
 import weightkit as wk
 from weightkit_lightgbm._landing import Splits, find_leaves, read_splits
-from weightkit_lightgbm._tables import encode_categories
+from weightkit_lightgbm._tables import encode_categories, read_categories
 from weightkit_lightgbm._text import Array, Fields, ModelText
 
 Link = Literal["identity", "logit", "softmax", "log", "other"]
@@ -41,6 +41,14 @@ _ROUND_COUNTS = {
 
 def booster_of(model: Any) -> Any:
     return model if isinstance(model, lightgbm.Booster) else model.booster_
+
+
+def _column_names(X: Any) -> Sequence[Any]:
+    return list(X.column_names if _is_arrow(X) else getattr(X, "columns", ()))
+
+
+def _is_arrow(X: Any) -> bool:
+    return hasattr(type(X), "column_names")
 
 
 class LightGBMAdapter(wk.Adapter):
@@ -122,10 +130,22 @@ class LightGBMAdapter(wk.Adapter):
 
     def predict(self, model: Any, X: Any) -> Array:
         if self.classes is not None and hasattr(model, "predict_proba"):
-            return np.asarray(model.predict_proba(X))
+            return np.asarray(model.predict_proba(X, **self._in_full(model)))
         predicted = self._ask(model, X)
         is_binary = self.classes is not None and predicted.ndim == 1
         return np.column_stack([1 - predicted, predicted]) if is_binary else predicted
+
+    @property
+    def signed_weights(self) -> bool:
+        return self.kind == "sum" and self._text.monotone is None
+
+    @cached_property
+    def categories(self) -> Mapping[int, Sequence[Any] | None]:
+        return read_categories(self._text, booster_of(self.model).pandas_categorical)
+
+    @property
+    def saved_format(self) -> str:
+        return "LightGBM text"
 
     def table_to_input(self, table: Any) -> Any:
         return encode_categories(table, self._text, booster_of(self.model).pandas_categorical)
@@ -142,31 +162,44 @@ class LightGBMAdapter(wk.Adapter):
 
     def _ask(self, model: Any, X: Any, **options: Any) -> Array:
         """The Booster's ``predict``, on as many threads as the model was given."""
-        if isinstance(X, lightgbm.Dataset):
-            raise ValueError("LightGBM cannot predict from a Dataset; pass the table itself.")
         self._check_columns(X)
         if isinstance(model, lightgbm.Booster):
             threads = model.params.get("num_threads", 0)
             return np.asarray(model.predict(X, num_threads=threads, **options))
         # Past a classifier's own predict, which turns probabilities into labels.
-        return np.asarray(lightgbm.LGBMModel.predict(model, X, **options))
+        return np.asarray(lightgbm.LGBMModel.predict(model, X, **options, **self._in_full(model)))
+
+    def _in_full(self, model: Any) -> dict[str, bool]:
+        """Options under which the original adds up all its trees, as its members do."""
+        return {"pred_early_stop": False} if model is self.model else {}
 
     @cached_property
     def _splits(self) -> Splits | None:
         return read_splits(self._text.trees)
 
+    @cached_property
+    def _threads(self) -> int:
+        threads = int(booster_of(self.model).params.get("num_threads") or 0)
+        return threads if threads > 0 else int(cpu_count(only_physical_cores=True))
+
+    @property
+    def _ranks(self) -> bool:
+        ranking = self._objective in ("lambdarank", "rank_xendcg")
+        return ranking or isinstance(self.model, lightgbm.LGBMRanker)
+
+    def _is_worth_compiling(self, n_rows: int) -> bool:
+        return n_rows * len(self._text.trees) >= _WORTH_COMPILING and self._splits is not None
+
     def _find_leaves(self, X: Any) -> Array:
         is_table = isinstance(X, np.ndarray) or hasattr(X, "iloc")
-        n_features = int(self._text.header["max_feature_idx"]) + 1
-        fits = is_table and X.shape[1:] == (n_features,)
-        if not fits or len(X) * len(self._text.trees) < _WORTH_COMPILING or self._splits is None:
-            return self._ask(self.model, X, pred_leaf=True).reshape(-1, len(self._text.trees))
-        self._check_columns(X)
-        threads = int(booster_of(self.model).params.get("num_threads") or 0)
-        numbers = np.ascontiguousarray(self._as_numbers(X), dtype=float)
-        return find_leaves(
-            self._splits, numbers, threads if threads > 0 else cpu_count(only_physical_cores=True)
-        )
+        if is_table and X.ndim == 2 and self._is_worth_compiling(len(X)):
+            self._check_columns(X)
+            return self._land(self._as_numbers(X))
+        return self._ask(self.model, X, pred_leaf=True).reshape(-1, len(self._text.trees))
+
+    def _land(self, numbers: Array) -> Array:
+        splits = cast(Splits, self._splits)
+        return find_leaves(splits, np.ascontiguousarray(numbers, dtype=float), self._threads)
 
     def _as_numbers(self, X: Any) -> Any:
         """The matrix that LightGBM computes with, which for a DataFrame holds category codes."""
@@ -175,38 +208,51 @@ class LightGBMAdapter(wk.Adapter):
         if hasattr(X, "iloc"):
             categories = booster_of(self.model).pandas_categorical
             return lightgbm.basic._data_from_pandas(X, "auto", "auto", categories)[0]
+        if hasattr(X, "columns"):  # Arrow or polars, whose columns are each read as doubles
+            return np.column_stack([np.asarray(X[name], dtype=float) for name in _column_names(X)])
         matrix = np.asarray(X)
+        # An estimator has scikit-learn convert objects first; a Booster rounds them like integers.
+        if matrix.dtype == object and not isinstance(self.model, lightgbm.Booster):
+            return matrix.astype(float)
         return matrix if matrix.dtype == np.float64 else matrix.astype(np.float32)
 
     def _check_columns(self, X: Any) -> None:
+        if isinstance(X, lightgbm.Dataset):
+            raise ValueError("LightGBM cannot predict from a Dataset; pass the table itself.")
         shape: tuple[int, ...] = getattr(X, "shape", ())
         expected_width = booster_of(self.model).num_feature()
         if len(shape) == 2 and shape[1] != expected_width:
             raise ValueError(f"X has {shape[1]} features, but the model takes {expected_width}.")
         # LightGBM reads columns by position, and would not notice another order.
-        given = [str(name).replace(" ", "_") for name in getattr(X, "columns", ())]
+        given = [str(name).replace(" ", "_") for name in _column_names(X)]
         expected = list(self.feature_names or given)
         if given != expected and sorted(given) == sorted(expected):
             raise ValueError(f"X has the model's columns in another order; it takes {expected}.")
 
-    def _placed(
-        self, kept: Array, intercept: float | Array
-    ) -> Iterator[tuple[Fields, float, float]]:
-        """Each kept tree, with the factor and shift that turn raw values into stored leaves.
+    def _scaling(self, n_rounds: int, intercept: float | Array) -> Iterator[tuple[float, float]]:
+        """For each tree of a new model, the factor and shift from raw values to stored leaves.
 
         The intercept goes in the first round of a sum, and in every round of an average.
         """
-        width, is_average = self._text.trees_per_round, self._text.is_average
-        factor = (len(kept) if is_average else 1) / self._scale
-        shifts = np.broadcast_to(intercept, width) / self._scale
-        for position, member in enumerate(kept):
-            for output in range(width):
-                shift = shifts[output] if is_average or position == 0 else 0.0
-                yield self._text.trees[member * width + output], factor, shift
+        is_average = self._text.is_average
+        factor = (n_rounds if is_average else 1) / self._scale
+        shifts = np.broadcast_to(intercept, self._text.trees_per_round) / self._scale
+        for position in range(n_rounds):
+            for shift in shifts:
+                yield factor, shift if is_average or position == 0 else 0.0
 
-    def _assemble(self, trees: Sequence[Fields]) -> Any:
-        """A model like the original that holds these trees."""
-        booster = lightgbm.Booster(model_str=self._text.write(trees))
+    def _placed(
+        self, kept: Array, intercept: float | Array
+    ) -> Iterator[tuple[Fields, float, float]]:
+        """Each tree of the members ``kept``, with its factor and shift."""
+        width = self._text.trees_per_round
+        indices = (member * width + output for member in kept for output in range(width))
+        for index, scaling in zip(indices, self._scaling(len(kept), intercept), strict=True):
+            yield self._text.trees[index], *scaling
+
+    def _assemble(self, text: str) -> Any:
+        """A model like the original, from its text."""
+        booster = lightgbm.Booster(model_str=text)
         original = booster_of(self.model)
         # The text turns categories such as dates into strings.
         booster.pandas_categorical = copy.deepcopy(original.pandas_categorical)
@@ -216,5 +262,8 @@ class LightGBMAdapter(wk.Adapter):
         wrapper.n_estimators = booster.current_iteration()
         for alias in _ROUND_COUNTS & wrapper._other_params.keys():
             wrapper.set_params(**{alias: wrapper.n_estimators})
+        # Stopping a prediction early relies on later trees being small, which these need not be.
+        if "pred_early_stop" in wrapper._other_params:
+            wrapper.set_params(pred_early_stop=False)
         wrapper._best_iteration, wrapper._best_score, wrapper._evals_result = 0, {}, {}
         return wrapper

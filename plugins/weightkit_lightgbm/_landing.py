@@ -15,15 +15,20 @@ from joblib import Parallel, delayed
 from numba import njit
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from weightkit_lightgbm._text import Array, Fields, read_numbers
+from weightkit_lightgbm._text import (
+    DEFAULT_LEFT,
+    NAN_IS_MISSING,
+    ON_CATEGORY,
+    ZERO,
+    ZERO_IS_MISSING,
+    Array,
+    Fields,
+    read_numbers,
+)
 
 _MAX_LEAVES = 64  # one bit each
 _ALL = ~np.uint64(0)
 _BLOCK_ROWS = 256
-# LightGBM reads anything this small as zero.
-_ZERO = float(np.float32(1e-35))
-# The bits of a split's decision_type.
-_ON_CATEGORY, _DEFAULT_LEFT, _ZERO_IS_MISSING, _NAN_IS_MISSING = 1, 2, 4, 8
 
 _Function = TypeVar("_Function")
 
@@ -52,11 +57,11 @@ def read_splits(trees: Sequence[Fields]) -> Splits | None:
         return read_numbers(" ".join(tree[key] for tree in trees), dtype)
 
     n_leaves, decisions = joined("num_leaves", int), joined("decision_type", int)
-    if n_leaves.max() > _MAX_LEAVES or (decisions & (_ON_CATEGORY | _ZERO_IS_MISSING)).any():
+    if n_leaves.max() > _MAX_LEAVES or (decisions & (ON_CATEGORY | ZERO_IS_MISSING)).any():
         return None
     thresholds = joined("threshold", float)
     # Where training saw no NaN, it counts as zero.
-    nan_left = np.where(decisions & _NAN_IS_MISSING, decisions & _DEFAULT_LEFT > 0, thresholds >= 0)
+    nan_left = np.where(decisions & NAN_IS_MISSING, decisions & DEFAULT_LEFT > 0, thresholds >= 0)
     return Splits(
         np.concatenate([[0], np.cumsum(n_leaves - 1)]),
         joined("split_feature", int),
@@ -124,7 +129,7 @@ def _land(
         for row in range(n_rows):
             for feature in range(X.shape[1]):
                 value = X[first + row, feature]
-                columns[feature, row] = 0.0 if abs(value) <= _ZERO else value
+                columns[feature, row] = 0.0 if abs(value) <= ZERO else value
         for tree in range(len(leaves)):
             alive.fill(_ALL)
             for split in range(starts[tree], starts[tree + 1]):

@@ -9,6 +9,30 @@ from weightkit.adapters.categories import as_categories, share_known
 from weightkit_lightgbm._text import ModelText
 
 
+def read_categories(text: ModelText, stored: Sequence[list[Any]] | None) -> dict[int, Any]:
+    """The categorical columns, with the values of those that are known to be pandas categoricals.
+
+    ``stored`` has the categories of each pandas categorical, but not which column it is.
+    """
+    declared = _declared(text)
+    for columns in (declared, declared | _maybe_ordinal(text, stored or [])):
+        if stored and len(columns) == len(stored):
+            return dict(zip(sorted(columns), stored, strict=True))
+    return dict.fromkeys(sorted(declared))
+
+
+def _declared(text: ModelText) -> set[int]:
+    """These may include plain integers, and leave out ordered categoricals."""
+    named = text.parameter("categorical_feature").split(",")
+    return {int(index) for index in named if index.isdigit()} | set(text.categorical)
+
+
+def _maybe_ordinal(text: ModelText, stored: Sequence[list[Any]]) -> set[int]:
+    """The columns whose range is that of the codes of an ordered categorical, or is unknown."""
+    sizes = {f"[0:{len(categories) - 1}]" for categories in stored} | {"none"}
+    return {index for index, seen in enumerate(text.ranges) if seen in sizes}
+
+
 def encode_categories(table: Any, text: ModelText, stored: Sequence[list[Any]] | None) -> Any:
     """``stored`` has the categories of each pandas categorical, but not which column it is."""
     words = {index for index, dtype in enumerate(table.dtypes) if not is_numeric_dtype(dtype)}
@@ -26,15 +50,8 @@ def encode_categories(table: Any, text: ModelText, stored: Sequence[list[Any]] |
 
 
 def _locate(table: Any, text: ModelText, stored: Sequence[list[Any]], words: set[int]) -> list[int]:
-    """The columns that were pandas categoricals.
-
-    Those declared categorical may include plain integers, and leave out ordered categoricals.
-    """
-    ranges = text.header["feature_infos"].split(" ")
-    declared = {int(i) for i in text.parameter("categorical_feature").split(",") if i.isdigit()}
-    declared |= {index for index, seen in enumerate(ranges) if seen[0] != "[" and seen != "none"}
-    sizes = {f"[0:{len(categories) - 1}]" for categories in stored} | {"none"}
-    ordinal = {index for index, seen in enumerate(ranges) if seen in sizes}
+    """The columns that were pandas categoricals."""
+    declared, ordinal = _declared(text), _maybe_ordinal(text, stored)
 
     def matching(columns: set[int], least: float) -> set[int]:
         return {
