@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from weightkit.adapters.hooks import hookimpl
     from weightkit.adapters.splits import SplitTree, TreeFormat
     from weightkit.adapters.trees import Tree, TreeAdapter
+    from weightkit.adapters.wrappers import WrapperAdapter
     from weightkit.comparison.plots import plot_frontier, plot_inclusion, plot_trace, plot_weights
     from weightkit.comparison.pruning import compare_pruning
     from weightkit.comparison.result import Comparison
@@ -63,6 +64,7 @@ __all__ = [
     "TwoStepLasso",
     "UnsupportedModelError",
     "Weighter",
+    "WrapperAdapter",
     "adapt",
     "compare_pruning",
     "compare_weighters",
@@ -84,6 +86,7 @@ _NAMES_BY_MODULE = {
     "adapters.hooks": ["hookimpl"],
     "adapters.splits": ["SplitTree", "TreeFormat"],
     "adapters.trees": ["Tree", "TreeAdapter"],
+    "adapters.wrappers": ["WrapperAdapter"],
     "comparison.plots": ["plot_frontier", "plot_inclusion", "plot_trace", "plot_weights"],
     "comparison.pruning": ["compare_pruning"],
     "comparison.result": ["Comparison"],

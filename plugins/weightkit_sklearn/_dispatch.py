@@ -10,7 +10,6 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.multiclass import OneVsOneClassifier, OneVsRestClassifier
 from sklearn.multioutput import MultiOutputClassifier, MultiOutputRegressor
-from sklearn.pipeline import Pipeline
 from sklearn.tree import BaseDecisionTree
 from sklearn.utils.validation import check_is_fitted
 
@@ -19,7 +18,8 @@ from weightkit_sklearn._bagging import BagAdapter, TreeBagAdapter
 from weightkit_sklearn._boosting import LINKS, GradientBoostingAdapter, HistGradientBoostingAdapter
 from weightkit_sklearn._forests import ForestAdapter
 from weightkit_sklearn._votes import AdaBoostAdapter, VotingAdapter
-from weightkit_sklearn._wrappers import PipelineAdapter, TreePipelineAdapter, WeightsOnlyAdapter
+from weightkit_sklearn._wrappers import WeightsOnlyAdapter
+from weightkit_sklearn._wrapping import find_wrapper
 
 _ADAPTERS: dict[tuple[type, ...], type[wk.Adapter]] = {
     (ensemble.RandomForestRegressor, ensemble.RandomForestClassifier): ForestAdapter,
@@ -57,10 +57,8 @@ _REFUSALS: dict[tuple[type, ...], str] = {
 
 
 def find_adapter(model: Any) -> wk.Adapter | None:
-    if isinstance(model, Pipeline):
-        inner = wk.adapt(model[-1])
-        has_leaves = isinstance(inner, wk.TreeAdapter)
-        return (TreePipelineAdapter if has_leaves else PipelineAdapter)(model, inner)
+    if wrapper := find_wrapper(model):
+        return wrapper
     if isinstance(model, BaseSearchCV):
         check_is_fitted(model)
         if not hasattr(model, "best_estimator_"):

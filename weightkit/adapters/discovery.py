@@ -76,10 +76,12 @@ def adapt(model: Any) -> Adapter:
     UnsupportedModelError
         If no plugin knows the model, or the one that does cannot prune it correctly.
     """
+    # Here, so that importing a plugin does not load NumPy.
     from weightkit.adapters.base import Adapter
+    from weightkit.adapters.forwarding import see_through
 
     if isinstance(model, Adapter):
-        return model
+        return see_through(model)
     adapter = plugin_manager().hook.weightkit_adapter(model=model)
     kind = f"{type(model).__module__}.{type(model).__qualname__}"
     if adapter is None:
@@ -89,7 +91,7 @@ def adapt(model: Any) -> Adapter:
         )
     if not isinstance(adapter, Adapter):
         raise AdapterError(f"A plugin answered {kind} with {adapter!r}, which is not an Adapter.")
-    return adapter
+    return see_through(adapter)
 
 
 def plugin_weighters() -> dict[str, Callable[[], Any]]:
