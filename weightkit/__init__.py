@@ -7,6 +7,8 @@ package, as every plugin and ``weightkit --help`` must, costs almost nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from weightkit import _moved  # noqa: F401  (lets pickles from earlier releases find their classes)
+
 if TYPE_CHECKING:
     from weightkit.adapters.base import Adapter
     from weightkit.adapters.discovery import adapt, register, unregister
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from weightkit.weighters.greedy import GreedySelection
     from weightkit.weighters.horseshoe import TwoStepHorseshoe
     from weightkit.weighters.lasso import TwoStepLasso
+    from weightkit.weighters.ridge import EgalitarianRidge
     from weightkit.weighters.simplex import SimplexLeastSquares
     from weightkit.weighters.support.problem import Problem
     from weightkit.weighters.support.registry import make_weighter
@@ -46,6 +49,7 @@ __all__ = [
     "Comparison",
     "ConvergenceWarning",
     "DoubleSpikeDirichlet",
+    "EgalitarianRidge",
     "EqualWeights",
     "ForwardSelection",
     "GreedySelection",
@@ -105,6 +109,7 @@ _NAMES_BY_MODULE = {
     "weighters.greedy": ["GreedySelection"],
     "weighters.horseshoe": ["TwoStepHorseshoe"],
     "weighters.lasso": ["TwoStepLasso"],
+    "weighters.ridge": ["EgalitarianRidge"],
     "weighters.support.problem": ["Problem"],
     "weighters.support.registry": ["make_weighter"],
     "weighters.simplex": ["SimplexLeastSquares"],

@@ -2,7 +2,8 @@
 
 import csv
 from argparse import ArgumentParser, ArgumentTypeError
-from collections.abc import Callable
+
+from weightkit.files.options import whole_number as whole_number
 
 
 def add_run_options(parser: ArgumentParser) -> None:
@@ -12,25 +13,6 @@ def add_run_options(parser: ArgumentParser) -> None:
     seed = whole_number(0, 2**32 - 1)
     add("--seed", type=seed, default=0, metavar="N", help="random seed (default: 0)")
     add("--jobs", type=_jobs, metavar="N", help="parallel jobs; -1 for one a core")
-
-
-def whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
-    """An argparse ``type`` for integers in a range.
-
-    Examples
-    --------
-    >>> whole_number(1)("25")
-    25
-    """
-
-    def convert(text: str) -> int:
-        number = int(text) if text.strip().removeprefix("-").isdecimal() else None
-        if number is None or number < least or (most is not None and number > most):
-            bounds = f"of {least} or more" if most is None else f"from {least} to {most}"
-            raise ArgumentTypeError(f"expected a whole number {bounds}; got {text!r}")
-        return number
-
-    return convert
 
 
 def comma_list(text: str) -> list[str]:

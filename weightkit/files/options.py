@@ -2,10 +2,9 @@
 
 import codecs
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Literal
-
-from weightkit.cli.arguments import whole_number
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -49,6 +48,25 @@ def add_table_options(parser: ArgumentParser) -> None:
     dates.add_argument(
         "--date-format", metavar="FORMAT", help="such as %%b-%%y, or excel for serial numbers"
     )
+
+
+def whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
+    """An argparse ``type`` for integers in a range.
+
+    Examples
+    --------
+    >>> whole_number(1)("25")
+    25
+    """
+
+    def convert(text: str) -> int:
+        number = int(text) if text.strip().removeprefix("-").isdecimal() else None
+        if number is None or number < least or (most is not None and number > most):
+            bounds = f"of {least} or more" if most is None else f"from {least} to {most}"
+            raise ArgumentTypeError(f"expected a whole number {bounds}; got {text!r}")
+        return number
+
+    return convert
 
 
 def _encoding(name: str) -> str:

@@ -71,7 +71,7 @@ def print_json(result: Any) -> None:
     >>> print_json(float("nan"))
     null
     """
-    print(json.dumps(_plain(result), indent=2, allow_nan=False))
+    print(json.dumps(_as_json(result), indent=2, allow_nan=False))
 
 
 def show_progress(step: str) -> None:
@@ -82,23 +82,23 @@ def show_progress(step: str) -> None:
 
 def write_csv(table: Any, path: Path) -> None:
     """Write a DataFrame's columns as UTF-8 CSV, in which a spreadsheet will run no formula."""
-    table.map(_inert).rename(columns=_inert).to_csv(path, index=False)
+    table.map(_escape_formula).rename(columns=_escape_formula).to_csv(path, index=False)
 
 
-def _inert(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{cell}" if is_formula else cell
 
 
-def _plain(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     if hasattr(value, "columns"):
-        return _plain(value.to_dict("records"))
+        return _as_json(value.to_dict("records"))
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_json(item) for item in value]
     if hasattr(value, "tolist"):
-        return _plain(value.tolist())
+        return _as_json(value.tolist())
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if value is None or isinstance(value, str | int):

@@ -10,14 +10,17 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from weightkit._checks import check_count, check_finite
+from weightkit._moved import Restorable
 from weightkit._types import Array
+from weightkit._warnings import warn as warn_user
+from weightkit.errors import ConvergenceWarning
 from weightkit.weighters.support.objective import Objective
 from weightkit.weighters.support.problem import Problem
-from weightkit.weighters.support.reading import read_predictions, read_problem
+from weightkit.weighters.support.reading import naming_memory, read_predictions, read_problem
 from weightkit.weighters.support.subsets import Budget, closest_subset
 
 
-class Weighter(RegressorMixin, BaseEstimator, ABC):
+class Weighter(Restorable, RegressorMixin, BaseEstimator, ABC):
     """A way to weight the members of an ensemble, as a scikit-learn estimator.
 
     A subclass takes keyword-only parameters and implements :meth:`solve`.
@@ -25,8 +28,12 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
     Attributes
     ----------
     simplex : bool
-        Class attribute. True if the weights are non-negative and sum to 1, with no intercept.
-        If False they need only be non-negative, and the least-squares intercept is added.
+        Class attribute. Whether the weights sum to 1.
+    signed : bool
+        Class attribute. Whether a weight may be negative. Only a model whose adapter has
+        ``signed_weights`` can be pruned by such a weighter.
+    fits_intercept : bool
+        Whether the least-squares intercept is added. It is ``not simplex``, unless a class sets it.
     weights_ : ndarray of shape (n_members,)
     intercept_ : float, or ndarray of shape (n_outputs,)
     member_names_ : list
@@ -45,9 +52,13 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
     """
 
     simplex: ClassVar[bool] = True
+    signed: ClassVar[bool] = False
     intercept_: float | Array
-    # prune turns this off for fits whose convergence its user cannot act on.
     _warns = True
+
+    @property
+    def fits_intercept(self) -> bool:
+        return not self.simplex
 
     @abstractmethod
     def solve(self, problem: Problem) -> Array:
@@ -63,7 +74,34 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
         y : array of shape (n_samples[, n_outputs])
         sample_weight : array of shape (n_samples,), optional
         """
-        return self._fit_problem(read_problem(P, y, sample_weight))
+        return self.fit_problem(read_problem(P, y, sample_weight))
+
+    def fit_problem(self, problem: Problem, *, warn: bool = True) -> Self:
+        """Find the weights for rows that have been reduced already, such as another weighter's.
+
+        Parameters
+        ----------
+        problem : Problem
+        warn : bool, default=True
+            Whether to warn of chains that have not converged. Turn it off for a fit whose
+            settings the user did not choose, and so cannot mend.
+        """
+        with naming_memory(problem.n_members):
+            self._store(self.solve(problem), problem.member_names)
+            self.gram_ = problem.gram
+            self._output_shape = problem.output_shape
+            if self.fits_intercept:
+                self.intercept_ = problem.best_intercept(self.weights_)
+                self._scatter = problem.normal_equations()[0]
+        if warn and self._warns:
+            self._warn_if_unconverged()
+        return self
+
+    def _fit_problem(self, problem: Problem) -> Self:
+        return self.fit_problem(problem)
+
+    def _select(self, budget: Budget) -> Array:
+        return self.select_within(budget)
 
     def predict(self, P: Any) -> Array:
         """Combine new predictions. A DataFrame's columns are matched by name."""
@@ -73,7 +111,16 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
     def select(self, max_members: int) -> Array:
         """Weights with at most ``max_members`` non-zeros that predict most like ``weights_``."""
         check_is_fitted(self)
-        return self._select(Budget(check_count("max_members", max_members)))
+        return self.select_within(Budget(check_count("max_members", max_members)))
+
+    def select_within(self, budget: Budget) -> Array:
+        """As :meth:`select`, under a cap on the members' total cost as well as on their number."""
+        if not hasattr(self, "gram_"):  # from weigh: there are no predictions to match
+            return _heaviest(self.weights_, budget.max_members)
+        # With no intercept to absorb a change of level, the weights have to keep their sum.
+        keep_sum = not self.fits_intercept
+        metric = self.gram_ if keep_sum else self._scatter
+        return closest_subset(metric, self.weights_, budget, simplex=keep_sum, signed=self.signed)
 
     def summary(self) -> pd.DataFrame:
         """A row per member, in the members' order."""
@@ -87,14 +134,18 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
         tags.regressor_tags.poor_score = True  # on arbitrary features, which are not predictions
         return tags
 
-    def _fit_problem(self, problem: Problem) -> Self:
-        self._store(self.solve(problem), problem.member_names)
-        self.gram_ = problem.gram
-        self._output_shape = problem._output_shape
-        if not self.simplex:
-            self.intercept_ = problem.best_intercept(self.weights_)
-            self._scatter = problem.normal_equations()[0]
+    def _fit_objective(self, objective: Objective) -> Self:
+        self._store(self._minimise(objective), objective.names)
+        self._warn_if_unconverged()
         return self
+
+    def _convergence_advice(self) -> str | None:
+        """What shows that the last fit has not converged, and what to change; None if it has."""
+        return None
+
+    def _warn_if_unconverged(self) -> None:
+        if advice := self._convergence_advice():
+            warn_user(f"{type(self).__name__} has not converged: {advice}", ConvergenceWarning)
 
     def _minimise(self, objective: Objective) -> Array:
         """Like ``solve``, for a loss that can only be evaluated."""
@@ -108,7 +159,7 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
         source = f"{type(self).__name__}.solve"
         if weights.shape != (len(names),):
             raise ValueError(f"{source} gave shape {weights.shape} for {len(names)} members.")
-        if not np.isfinite(weights).all() or (weights < 0).any():
+        if not np.isfinite(weights).all() or (not self.signed and (weights < 0).any()):
             raise ValueError(f"{source} gave weights that are negative or not finite.")
         if self.simplex and abs(weights.sum() - 1) > 1e-6:
             raise ValueError(f"{source} gave weights that sum to {weights.sum():.6g}, not 1.")
@@ -117,18 +168,12 @@ class Weighter(RegressorMixin, BaseEstimator, ABC):
         self.member_names_ = list(names)
         self.n_features_in_ = len(names)
 
-    def _select(self, budget: Budget) -> Array:
-        if not hasattr(self, "gram_"):  # from weigh: there are no predictions to match
-            return _heaviest(self.weights_, budget.max_members)
-        metric = self.gram_ if self.simplex else self._scatter
-        return closest_subset(metric, self.weights_, budget, simplex=self.simplex)
-
     def _read(self, P: Any) -> Array:
         check_is_fitted(self)
         unnamed = self.member_names_ == list(range(self.n_features_in_))
         if unnamed and isinstance(P, pd.DataFrame) and set(P.columns) != set(self.member_names_):
             P = P.set_axis(range(P.shape[1]), axis=1)
-        predictions, names = read_predictions(P, self.member_names_)
+        predictions, names = read_predictions(P, self.member_names_, type(self).__name__)
         expected = getattr(self, "_output_shape", predictions.shape[2:])
         if predictions.shape[2:] != expected:
             raise ValueError(

@@ -38,10 +38,10 @@ class ForwardSelection(Weighter):
         scatter, self._cross, _ = problem.normal_equations()
         return ForwardPath(scatter, self._cross).weights_within(check_count("max_members", cap))
 
-    def _select(self, budget: Budget) -> Array:
+    def select_within(self, budget: Budget) -> Array:
         if budget.allows(np.flatnonzero(self.weights_)):
             return self.weights_.copy()
-        # Stopping the search early beats imitating where it ended.
+        # The search stopped early fits y better than an imitation of the full search's weights.
         path = ForwardPath(self._scatter, self._cross, budget.costs)
         cap = min(budget.max_members, self.max_members or budget.max_members)
         return path.weights_within(cap, budget.max_cost)

@@ -36,14 +36,14 @@ class GreedySelection(Weighter):
         counts = np.zeros(problem.n_members)
         overlap = np.zeros(problem.n_members)
         best, least, total = counts, np.inf, 0.0
-        noise = 1e-12 * gram.diagonal().min()
+        rounding = 1e-12 * gram.diagonal().min()
         for size in range(1, check_count("n_steps", self.n_steps) + 1):
             growth = 2 * overlap + gram.diagonal()
             member = np.argmin(growth)
             total += growth[member]
             counts[member] += 1
             overlap += gram[member]
-            if total / size**2 < least - noise:
+            if total / size**2 < least - rounding:
                 best, least = counts / size, total / size**2
         return best
 

@@ -15,7 +15,6 @@ from weightkit.sampling.parameters import check_positive
 from weightkit.weighters.base import Weighter
 from weightkit.weighters.support.moments import Moments
 from weightkit.weighters.support.problem import Problem, Rows
-from weightkit.weighters.support.rows import weighted_rows
 from weightkit.weighters.support.two_step import Regression, share_equally
 
 # The alphas tried, as shares of the least alpha that selects nothing.
@@ -79,7 +78,7 @@ class TwoStepLasso(Weighter):
         return float(alphas[tied[len(tied) // 2]])
 
     def _validation_loss(self, problem: Problem, alphas: Array) -> Array:
-        predictions, target, weight = weighted_rows(problem, "Choosing the lasso's alpha")
+        predictions, target, weight = problem.weighted_rows("Choosing the lasso's alpha")
         loss = np.zeros(len(alphas))
         for train, test in self._folds(len(target)):
             if not weight[train].any():
@@ -104,7 +103,7 @@ class TwoStepLasso(Weighter):
 
 
 def _standardised(problem: Problem) -> tuple[Regression, Array]:
-    """Members stretched to the spread of ``y``, lest the wildest be the cheapest to select."""
+    """Scale each member to the spread of ``y``. Otherwise the penalty favours the noisiest."""
     regression = Regression.of(problem)
     square = regression.gram.diagonal()
     stretch = np.where(square > 1e-12, square, np.inf) ** -0.5

@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from weightkit._types import Array
-from weightkit._warnings import warn
-from weightkit.errors import ConvergenceWarning
 from weightkit.sampling.chains import Sampler
 from weightkit.sampling.diagnostics import disagreement
 from weightkit.sampling.kernels.state import CALLBACK, SQUARED, SpikePrior, Target
@@ -105,15 +103,21 @@ class BayesianWeighter(Weighter):
         self.posterior_ = sampler.posterior(runs, names)
         self.inclusion_ = self.posterior_.inclusion
         self.n_iter_ = schedule.n_iter
-        if self._warns and (symptom := _symptom(self.posterior_, sampler.target, schedule)):
-            warn(
-                f"{type(self).__name__} has not converged: {symptom}. Raise n_iter from "
-                f"{n_iter:,} to {max(10 * n_iter, _default_length(sampler.target)):,}. If that "
-                "does not help, the posterior has separate peaks: raise n_chains to average over "
-                "more of them, or flatten it with a larger noise or a smaller learning_rate.",
-                ConvergenceWarning,
-            )
+        self._steps_kept = schedule.n_iter - schedule.burn_in
+        self._advised_length = max(10 * n_iter, _default_length(sampler.target))
+        self._loss_scale = _loss_scale(self.posterior_, sampler.target)
         return self.posterior_.mean
+
+    def _convergence_advice(self) -> str | None:
+        if not hasattr(self, "posterior_"):  # a subclass may solve without sampling
+            return None
+        if symptom := _symptom(self.posterior_, self._loss_scale, self._steps_kept):
+            return (
+                f"{symptom}. Raise n_iter from {self.n_iter_:,} to {self._advised_length:,}. If "
+                "that does not help, the posterior has separate peaks: raise n_chains to average "
+                "over more of them, or flatten it with a larger noise or a smaller learning_rate."
+            )
+        return None
 
 
 def _default_length(target: Target) -> int:
@@ -125,18 +129,24 @@ def _default_length(target: Target) -> int:
     return int(short if target.kind == CALLBACK else np.clip(long * 500 // n_columns, short, long))
 
 
-def _symptom(posterior: Posterior, target: Target, schedule: Schedule) -> str | None:
+def _loss_scale(posterior: Posterior, target: Target) -> float:
+    """The size against which a gap between two chains' losses is judged."""
+    # An arbitrary loss has no natural zero, so its scale comes from the learning rate.
+    if target.kind == CALLBACK:
+        return 500 / target.rate
+    return float(posterior.loss.mean() + target.floor)
+
+
+def _symptom(posterior: Posterior, loss_scale: float, steps_kept: int) -> str | None:
     """What shows that the chains have not converged, if anything does."""
     n_members = len(posterior.mean)
     if n_members == 1:
         return None
-    if (kept := schedule.n_iter - schedule.burn_in) < _LEAST_STEPS_PER_MEMBER * n_members:
-        return f"{kept:,} steps after the burn-in are too few to try {n_members:,} members"
-    # An arbitrary loss has no natural zero, so its scale comes from the learning rate.
-    scale = 500 / target.rate if target.kind == CALLBACK else posterior.loss.mean() + target.floor
+    if steps_kept < _LEAST_STEPS_PER_MEMBER * n_members:
+        return f"{steps_kept:,} steps after the burn-in are too few to try {n_members:,} members"
     size, weights = posterior.size, posterior.weights.reshape(*posterior.loss.shape, n_members)
     checks = [
-        ("loss", posterior.loss, _LOSS_TOLERANCE * scale),
+        ("loss", posterior.loss, _LOSS_TOLERANCE * loss_scale),
         ("size", size, _SIZE_TOLERANCE * size.mean()),
     ]
     # Light members can stand in for each other, as a forest's trees do. Heavy ones must agree.

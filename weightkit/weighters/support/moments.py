@@ -6,6 +6,9 @@ import numpy as np
 
 from weightkit._types import Array
 
+# Rows of the scatter matrix that are updated at a time, so that no third matrix is ever held.
+_BAND = 1024
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -34,26 +37,31 @@ class Moments:
         columns = stacked.reshape(n_members + 1, n_rows, n_outputs)
         np.subtract(predictions.transpose(1, 0, 2), target, out=columns[:-1], dtype=float)
         columns[-1] = target
-        cell_weight = np.ones(target.shape)
+        value_weight = np.ones(target.shape)
         if weight is not None:
-            cell_weight *= weight.reshape(n_rows, -1)
-        total = cell_weight.sum(axis=0)
-        share = cell_weight / np.where(total > 0, total, 1)
+            value_weight *= weight.reshape(n_rows, -1)
+        total = value_weight.sum(axis=0)
+        share = value_weight / np.where(total > 0, total, 1)
         mean = stacked @ share if n_outputs == 1 else np.einsum("knc,nc->kc", columns, share)
         columns -= mean[:, None, :]
         if weight is not None:
-            columns *= np.sqrt(cell_weight)
-        return cls(n_rows, total, float((cell_weight**2).sum()), mean.T, stacked @ stacked.T)
+            columns *= np.sqrt(value_weight)
+        return cls(n_rows, total, float((value_weight**2).sum()), mean.T, stacked @ stacked.T)
 
     def __add__(self, other: "Moments") -> "Moments":
+        return self.add_into(replace(other, scatter=other.scatter.copy()))
+
+    def add_into(self, other: "Moments") -> "Moments":
+        """``self + other``, in the memory of ``other``, which must not be used again."""
         # Chan, Golub and LeVeque's pairwise update.
         total = self.weight + other.weight
         share = other.weight / np.where(total > 0, total, 1)
         gap = other.mean - self.mean
         between = gap * np.sqrt(self.weight * share)[:, None]
-        scatter = between.T @ between
-        scatter += self.scatter
-        scatter += other.scatter
+        scatter = other.scatter
+        for start in range(0, len(scatter), _BAND):
+            band = slice(start, start + _BAND)
+            scatter[band] += between[:, band].T @ between + self.scatter[band]
         return Moments(
             self.n_rows + other.n_rows,
             total,
@@ -75,9 +83,9 @@ class Moments:
     def rescaled(self, scale: Array, bias: Array) -> "Moments":
         """The moments with each member times ``scale``, shifted to the mean error ``bias``."""
         # scale * (error + y) - y = scale * error + (scale - 1) * y
-        own, borrowed = np.append(scale, 1), np.append(scale - 1, 0)
-        scatter = self.scatter * own + np.outer(self.scatter[:, -1], borrowed)
-        scatter = scatter * own[:, None] + np.outer(borrowed, scatter[-1])
+        error_factor, target_factor = np.append(scale, 1), np.append(scale - 1, 0)
+        scatter = self.scatter * error_factor + np.outer(self.scatter[:, -1], target_factor)
+        scatter = scatter * error_factor[:, None] + np.outer(target_factor, scatter[-1])
         mean = self.mean.copy()
         mean[:, :-1] = bias[:, None]
         return replace(self, mean=mean, scatter=scatter)

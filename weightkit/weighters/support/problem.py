@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from weightkit._types import Array
+from weightkit._warnings import warn
 from weightkit.weighters.support.moments import Moments
+from weightkit.weighters.support.solvers import gram_root
 
 
 class Rows(NamedTuple):
@@ -58,7 +60,8 @@ class Problem:
         return self._rows() if callable(self._rows) else self._rows
 
     @property
-    def _output_shape(self) -> tuple[int, ...]:
+    def output_shape(self) -> tuple[int, ...]:
+        """The shape of one row's target."""
         if self.n_outputs > 1:
             return (self.n_outputs,)
         return () if callable(self._rows) else self._rows.target.shape[1:]
@@ -82,7 +85,35 @@ class Problem:
         members += cross + target
         return members, cross + target, target
 
+    def equivalent_rows(self) -> tuple[Array, Array]:
+        """A few rows of errors ``P - y``, and of ``y``, with the cross-products of the real rows.
+
+        Nothing is centred, so they serve least squares with no intercept. The means have rows of
+        their own, so that a large common offset does not round the rest away.
+        """
+        moments = self._moments
+        means = moments.mean * np.sqrt(moments.weight)[:, None]
+        rows = np.vstack([means, gram_root(moments.scatter)]) * np.sqrt(self._weight_scale)
+        return rows[:, :-1], rows[:, -1]
+
+    def weighted_rows(self, purpose: str) -> tuple[Array, Array, Array]:
+        """Predictions, target, and a weight for each of its values. Warns if they are a sample."""
+        predictions, target, row_weight = self.rows
+        if len(target) < self.n_rows:
+            warn(
+                f"{purpose} needs the rows themselves, and uses a uniform sample of "
+                f"{len(target):,} of the {self.n_rows:,}. "
+                "Fit on arrays in one piece to use them all."
+            )
+        weight = np.ones((len(target), self.n_outputs))
+        if row_weight is not None:
+            weight *= row_weight.reshape(len(target), -1)
+            if not weight.any():
+                raise ValueError("sample_weight is zero for every row of the sample.")
+            weight *= self.n_observations * len(target) / self.n_rows / weight.sum()
+        return predictions, target, weight.reshape(target.shape)
+
     def best_intercept(self, weights: Array) -> float | Array:
         """The intercept that leaves ``weights`` with no mean error; one per output."""
         intercept = self._moments.intercept_for(weights)
-        return intercept if self._output_shape else float(intercept[0])
+        return intercept if self.output_shape else float(intercept[0])

@@ -1,10 +1,12 @@
 """From a user's predictions and target, whole or in chunks, to a checked Problem."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.exceptions import DataConversionWarning
 
 from weightkit._checks import (
     as_numbers,
@@ -14,18 +16,39 @@ from weightkit._checks import (
     check_sample_weight,
 )
 from weightkit._types import Array
+from weightkit._warnings import warn
 from weightkit.inputs.rows import RowSample, count_rows, is_chunked, row_blocks, unpack_chunk
 from weightkit.weighters.support.moments import Moments
 from weightkit.weighters.support.problem import Problem, Rows
 
-# Cells of predictions kept from a stream, for the methods that need rows.
-_SAMPLE_CELLS = 5_000_000
+# Predictions kept from a stream, for the methods that need rows.
+_SAMPLED_PREDICTIONS = 5_000_000
+
+# The messages below include the phrases by which scikit-learn's tools know each kind of fault.
 
 
-def read_predictions(P: Any, names: list[Hashable] | None = None) -> tuple[Array, list[Hashable]]:
+class _NotNumbersError(ValueError, TypeError):
+    """Bad data is a ValueError in weightkit, and this kind of it a TypeError in scikit-learn."""
+
+
+@contextmanager
+def naming_memory(n_members: int) -> Iterator[None]:
+    """Say what the memory was wanted for, if it runs out."""
+    try:
+        yield
+    except MemoryError as error:
+        raise MemoryError(
+            f"Out of memory while weighting {n_members:,} members. That takes two or more "
+            f"matrices of members by members, each of {8e-9 * n_members**2:.2g} GB. {error}"
+        ) from error
+
+
+def read_predictions(
+    P: Any, names: list[Hashable] | None = None, reader: str = "the weighter"
+) -> tuple[Array, list[Hashable]]:
     """``P`` as an array, and its members' names. A DataFrame is put in the order of ``names``."""
     if len(getattr(P, "shape", ())) > 1:
-        check_member_count(P.shape[1])
+        _check_columns(P.shape)
     if isinstance(P, pd.DataFrame):
         if P.columns.has_duplicates:
             raise ValueError(f"Two members are named {P.columns[P.columns.duplicated()][0]!r}.")
@@ -34,20 +57,41 @@ def read_predictions(P: Any, names: list[Hashable] | None = None) -> tuple[Array
                 raise ValueError(f"P has no column for the members {missing}.")
             P = P[names]
         names = list(P.columns)
-    predictions = as_numbers("P", P)
+    predictions = _as_real("P", P)
     if predictions.shape[:1] == (0,):
         raise ValueError("P has no rows.")
     if predictions.ndim not in (2, 3) or 0 in predictions.shape[2:]:
         raise ValueError(
             "P must have shape (n_samples, n_members) or (n_samples, n_members, n_outputs); "
-            f"got {predictions.shape}."
+            f"got {predictions.shape}. Reshape your data, with a column for each member."
         )
-    check_member_count(predictions.shape[1])
+    _check_columns(predictions.shape)
     if names is None:
         names = list(range(predictions.shape[1]))
     if len(names) != predictions.shape[1]:
-        raise ValueError(f"P has {predictions.shape[1]} members, but {len(names)} were expected.")
+        raise ValueError(
+            f"P has {predictions.shape[1]} members, but {len(names)} were expected (X has "
+            f"{predictions.shape[1]} features, but {reader} is expecting {len(names)} features "
+            "as input)."
+        )
     return predictions, names
+
+
+def _check_columns(shape: tuple[int, ...]) -> None:
+    if shape[1] == 0:
+        raise ValueError(
+            f"There are no members to weight: P has 0 feature(s) (shape={shape}) while a minimum "
+            "of 1 is required."
+        )
+    check_member_count(shape[1])
+
+
+def _as_real(name: str, values: Any) -> Array:
+    try:
+        return as_numbers(name, values)
+    except ValueError as error:
+        is_complex = "got complex" in str(error)
+        raise _NotNumbersError(f"{error}{'. Complex data not supported.' * is_complex}") from None
 
 
 def read_problem(P: Any, y: Any, sample_weight: Any) -> Problem:
@@ -68,7 +112,7 @@ def _read_chunks(chunks: Iterable[Any]) -> Problem:
         (predictions, target, weight), names = _read_rows(P, y, sample_weight, names)
         moments = _reduce(Rows(predictions, target, weight), names, moments)
         if sample is None:
-            size = max(_SAMPLE_CELLS // predictions[0].size, 100)
+            size = max(_SAMPLED_PREDICTIONS // predictions[0].size, 100)
             sample = RowSample(size, np.random.default_rng(0))
         sample.add(predictions, target, np.ones(len(target)) if weight is None else weight)
     if moments is None or names is None or sample is None:
@@ -82,12 +126,17 @@ def _read_rows(
     predictions, names = read_predictions(P, names)
     if y is None:
         raise ValueError("A weighter requires y to be passed, but the target y is None.")
-    target = np.atleast_1d(as_numbers("y", y))
+    target = np.atleast_1d(_as_real("y", y))
     check_same_rows("P", len(predictions), "y", len(target))
     expected = predictions.shape[:1] + predictions.shape[2:]
     if target.size != np.prod(expected):
         raise ValueError(
             f"P of shape {predictions.shape} needs y of shape {expected}; got {target.shape}."
+        )
+    if target.ndim == 2 and predictions.ndim == 2:
+        warn(
+            "A column-vector y was passed when a 1d array was expected. It is read as y.ravel().",
+            DataConversionWarning,
         )
     weight = check_sample_weight(sample_weight, len(target))
     return Rows(predictions, target.reshape(expected), weight), names
@@ -102,8 +151,9 @@ def _reduce(rows: Rows, names: list[Hashable], total: Moments | None) -> Moments
         check_finite("P", rows.predictions[block], names, first_row)
         check_finite("y", rows.target[block], None, first_row)
         weight = None if rows.weight is None else rows.weight[block]
-        moments = Moments.of(rows.predictions[block], rows.target[block], weight)
-        total = moments if total is None else total + moments
+        with naming_memory(len(names)):
+            moments = Moments.of(rows.predictions[block], rows.target[block], weight)
+        total = moments if total is None else total.add_into(moments)
     assert total is not None
     return total
 

@@ -18,6 +18,7 @@ BUILT_IN = {
     "greedy": "GreedySelection",
     "simplex": "SimplexLeastSquares",
     "forward": "ForwardSelection",
+    "ridge": "EgalitarianRidge",
 }
 
 

@@ -1,32 +1,51 @@
-"""Least squares with non-negative weights, from Gram matrices alone."""
+"""Least squares and forward selection, from Gram matrices alone."""
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
+from scipy.linalg.lapack import dpstrf
 from scipy.optimize import nnls
 
 from weightkit._types import Array
 
 
-def nonnegative_minimum(gram: Array, cross: Array) -> Array:
-    """The ``w >= 0`` that minimises ``w' gram w - 2 cross' w``."""
+def gram_root(gram: Array) -> Array:
+    """As few rows ``R`` as give ``R'R = gram``, by pivoted Cholesky factorisation."""
+    length = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+    factor, order, rank, _ = dpstrf(_divided(gram, length).T, tol=1e-12, overwrite_a=True)
+    rows: Array = np.triu(factor[: max(rank, 1)])[:, np.argsort(order)] * length
+    return rows
+
+
+def least_squares(gram: Array, cross: Array, *, signed: bool = False) -> Array:
+    """The ``w`` that minimises ``w' gram w - 2 cross' w``: non-negative, unless ``signed``."""
     scale = np.sqrt(np.maximum(gram.diagonal(), np.finfo(float).tiny))
-    unit, cross = gram / scale / scale[:, None], cross / scale
+    cross = cross / scale
     # A little ridge makes duplicate members solvable, and splits the weight evenly among them.
     for ridge in (1e-11, 1e-8, 1e-5, 1e-2):
+        unit = _divided(gram, scale)
+        unit[np.diag_indices_from(unit)] += ridge
         try:
-            root = cholesky(unit + ridge * np.eye(len(unit)), check_finite=False)
+            # The transpose is in LAPACK's memory order, so it is factorised without a copy.
+            root = cholesky(unit.T, overwrite_a=True, check_finite=False)
             break
         except LinAlgError:
             continue
     else:
         raise ValueError("The Gram matrix is not positive semi-definite.")
     weights: Array = cho_solve((root, False), cross, check_finite=False)
-    if (weights < 0).any():
+    if not signed and (weights < 0).any():
         target = solve_triangular(root, cross, trans="T", check_finite=False)
         size = np.abs(target).max()
         weights = nnls(root, target / size, maxiter=30 * len(unit))[0] * size
     weights /= scale
     return weights
+
+
+def _divided(gram: Array, length: Array) -> Array:
+    """The Gram matrix of the columns once each is divided by its ``length``."""
+    divided: Array = gram / length
+    divided /= length[:, None]
+    return divided
 
 
 def simplex_minimum(gram: Array) -> Array:
@@ -35,19 +54,21 @@ def simplex_minimum(gram: Array) -> Array:
     if (perfect := diagonal <= 0).any():
         return perfect / perfect.sum()  # type: ignore[no-any-return]
     # For u = t w, the minimum over t of u'Gu + (sum(u) - 1)^2 grows with w'Gw.
-    weights = nonnegative_minimum(gram / diagonal.min() + 1, np.ones(len(gram)))
+    weights = least_squares(gram / diagonal.min() + 1, np.ones(len(gram)))
     return weights / weights.sum()  # type: ignore[no-any-return]
 
 
 class ForwardPath:
     """Orthogonal least squares: each step adds the member that cuts the squared error most.
 
-    Only members that would enter with a positive weight are considered. With ``costs``, the cut
-    is taken per unit of cost. Steps are taken as they are asked for.
+    Unless ``signed``, only members that would enter with a positive weight are considered. With
+    ``costs``, the cut is taken per unit of cost. Steps are taken as they are asked for.
     """
 
-    def __init__(self, scatter: Array, cross: Array, costs: Array | None = None) -> None:
-        self._scatter, self._cross = scatter, cross
+    def __init__(
+        self, scatter: Array, cross: Array, costs: Array | None = None, *, signed: bool = False
+    ) -> None:
+        self._scatter, self._cross, self._signed = scatter, cross, signed
         self._costs = np.ones(len(cross)) if costs is None else np.maximum(costs, 1e-12)
         # Each member's variance, and covariance with the target, beyond the members taken.
         self._variance = scatter.diagonal().copy()
@@ -61,8 +82,9 @@ class ForwardPath:
 
     def step(self, room: float = np.inf) -> bool:
         """Add a member that costs at most ``room``; False if none helps."""
-        open_ = (self._variance > self._floor) & (self._covariance > 0) & (self._costs <= room)
-        gains = np.where(open_, self._covariance**2 / np.where(open_, self._variance, 1), 0)
+        eligible = (self._variance > self._floor) & (self._costs <= room)
+        eligible &= self._signed | (self._covariance > 0)
+        gains = np.where(eligible, self._covariance**2 / np.where(eligible, self._variance, 1), 0)
         member = int(np.argmax(gains / self._costs))
         if gains[member] <= 1e-13 * sum(self.gains):
             return False
@@ -81,7 +103,7 @@ class ForwardPath:
         return True
 
     def weights_within(self, max_members: int, max_cost: float = np.inf) -> Array:
-        """Non-negative least squares on the longest start of the path that fits the caps."""
+        """Least squares on the longest start of the path that fits the caps."""
         while len(self.order) < max_members and self.step(max_cost - self._costs[self.order].sum()):
             pass
         members = np.array(self.order[:max_members], dtype=int)
@@ -89,5 +111,5 @@ class ForwardPath:
         weights = np.zeros(len(self._cross))
         if len(members):
             block = self._scatter[np.ix_(members, members)]
-            weights[members] = nonnegative_minimum(block, self._cross[members])
+            weights[members] = least_squares(block, self._cross[members], signed=self._signed)
         return weights

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from weightkit._types import Array
-from weightkit.weighters.support.solvers import ForwardPath, simplex_minimum
+from weightkit.weighters.support.solvers import ForwardPath, least_squares, simplex_minimum
 
 _SWAP_ROUNDS = 10
 _WIDE_MARGIN = 0.5
+# While signed members are searched for, a change in the weights' sum costs this many times as much
+# as a typical member's distance from the average. The final weights keep the sum exactly.
+_SUM_PENALTY = 1e3
 
 
 @dataclass(frozen=True)
@@ -27,28 +30,67 @@ class Budget:
         return np.ones(n_members) if self.costs is None else np.maximum(self.costs, 1e-12)
 
 
-def closest_subset(metric: Array, weights: Array, budget: Budget, *, simplex: bool) -> Array:
-    """Weights ``v`` within the budget that make ``(v - w)' metric (v - w)`` small."""
-    support = np.flatnonzero(weights)
-    if budget.allows(support):
+def closest_subset(
+    metric: Array, weights: Array, budget: Budget, *, simplex: bool, signed: bool = False
+) -> Array:
+    """Weights ``v`` within the budget that make ``(v - w)' metric (v - w)`` small.
+
+    With ``simplex`` they have the same sum as ``w``. With ``signed`` they may be negative.
+    """
+    if budget.allows(np.flatnonzero(weights)):
         return weights.copy()
+    if signed:
+        return _closest_signed(metric, weights, budget, keep_sum=simplex)
     if not simplex:
         path = ForwardPath(metric, metric @ weights, budget.costs)
         return path.weights_within(budget.max_members, budget.max_cost)
-    costs = budget.costs_of(len(weights))
+    total = 1.0 if abs(weights.sum() - 1) < 1e-9 else float(weights.sum())
+    return total * _closest_on_simplex(metric, weights / total, budget)
+
+
+def _closest_signed(metric: Array, weights: Array, budget: Budget, *, keep_sum: bool) -> Array:
+    if keep_sum:
+        metric = _centred_on(metric, np.full(len(weights), 1 / len(weights)))
+        metric += _SUM_PENALTY * (np.median(metric.diagonal()) or metric.max() or 1)
+    cross = metric @ weights
+    # A forward search misses members that help only together, as a large pair of opposite weights.
+    path = ForwardPath(metric, cross, budget.costs, signed=True)
+    searched = np.flatnonzero(path.weights_within(budget.max_members, budget.max_cost))
+    best, least = np.zeros(len(weights)), np.inf
+    for subset in filter(
+        len, (searched, _heaviest(weights, budget.costs_of(len(weights)), budget))
+    ):
+        block = metric[np.ix_(subset, subset)]
+        shares = least_squares(block, cross[subset], signed=True)
+        if keep_sum:
+            cheapest_change = least_squares(block, np.ones(len(subset)), signed=True)
+            shares += cheapest_change * (weights.sum() - shares.sum()) / cheapest_change.sum()
+        if (distance := shares @ block @ shares - 2 * shares @ cross[subset]) < least:
+            best, least = np.zeros(len(weights)), distance
+            best[subset] = shares
+    return best
+
+
+def _heaviest(weights: Array, costs: Array, budget: Budget) -> Array:
+    """The members with the largest weights, for as long as they fit the budget."""
+    members = np.argsort(-np.abs(weights), kind="stable")[: budget.max_members]
+    return members[np.cumsum(costs[members]) <= budget.max_cost]
+
+
+def _closest_on_simplex(metric: Array, weights: Array, budget: Budget) -> Array:
+    support, costs = np.flatnonzero(weights), budget.costs_of(len(weights))
     if costs[support].min() > budget.max_cost:
         support = np.arange(len(weights))
     costs, wanted = costs[support], weights[support]
     gram = _centred_on(metric[np.ix_(support, support)], wanted)
 
     # An even average suits spread-out weights; the heaviest members suit concentrated ones.
-    heaviest = np.argsort(-wanted, kind="stable")[: budget.max_members]
     # Both can spend the budget on duplicates, which a forward search never does. It also fits
     # these very rows harder, so it has to win by a wide margin.
     path = ForwardPath(gram / (gram.diagonal().mean() or 1) + 1, np.ones(len(gram)), costs)
     subsets = [
         (_best_average(gram, costs, budget), 1.0),
-        (heaviest[np.cumsum(costs[heaviest]) <= budget.max_cost], 1.0),
+        (_heaviest(wanted, costs, budget), 1.0),
         (np.flatnonzero(path.weights_within(budget.max_members, budget.max_cost)), _WIDE_MARGIN),
     ]
     best, least = np.zeros(len(weights)), np.inf
@@ -71,9 +113,9 @@ def closest_average(metric: Array, weights: Array, budget: Budget) -> Array:
 
 def _centred_on(metric: Array, weights: Array) -> Array:
     """The Gram matrix of each member's difference from the weighted prediction."""
-    pull = metric @ weights
-    gram: Array = metric - pull[:, None]
-    gram -= pull - weights @ pull
+    overlap = metric @ weights
+    gram: Array = metric - overlap[:, None]
+    gram -= overlap - weights @ overlap
     return gram
 
 
@@ -88,13 +130,13 @@ def _best_average(gram: Array, costs: Array, budget: Budget) -> Array:
     # twice as costly must be twice as close.
     cost_binds = budget.max_members * np.median(costs) > budget.max_cost
     price = diagonal.mean() * costs / costs.mean() if cost_binds else np.zeros(len(gram))
-    while len(chosen) < budget.max_members and (open_ := free & (costs <= room)).any():
-        member = int(np.argmin(np.where(open_, 2 * overlap + diagonal + 2 * price, np.inf)))
+    while len(chosen) < budget.max_members and (eligible := free & (costs <= room)).any():
+        member = int(np.argmin(np.where(eligible, 2 * overlap + diagonal + 2 * price, np.inf)))
         chosen.append(member)
         free[member] = False
         overlap += gram[member]
         room -= costs[member]
-    noise = 1e-12 * diagonal.mean()
+    rounding = 1e-12 * diagonal.mean()
     for _ in range(_SWAP_ROUNDS):
         before = list(chosen)
         for slot, leaving in enumerate(before):
@@ -102,7 +144,7 @@ def _best_average(gram: Array, costs: Array, budget: Budget) -> Array:
             score = 2 * rest + diagonal + 2 * price
             options = np.where(free & (costs <= room + costs[leaving]), score, np.inf)
             entering = int(np.argmin(options))
-            if options[entering] < score[leaving] - noise:
+            if options[entering] < score[leaving] - rounding:
                 chosen[slot] = entering
                 free[leaving], free[entering] = True, False
                 overlap = rest + gram[entering]

@@ -9,7 +9,6 @@ from weightkit._types import Array
 from weightkit.sampling.kernels.state import LOG, PINBALL, SQUARED, Target
 from weightkit.sampling.parameters import check_fraction, check_pair, check_positive
 from weightkit.weighters.support.problem import Problem
-from weightkit.weighters.support.rows import weighted_rows
 
 # Fully grown trees give probabilities of 0, whose log loss would be infinite.
 _LEAST_PROBABILITY = 1e-9
@@ -28,7 +27,7 @@ def make_target(
         rate = 0.5 / check_positive("noise", noise) ** 2
     if loss == "squared":
         return _squared_target(problem, rate, prior)
-    predictions, target, weight = weighted_rows(problem, f"loss={loss!r}")
+    predictions, target, weight = problem.weighted_rows(f"loss={loss!r}")
     if loss == "log":
         return _log_target(predictions, target, weight, rate or 1.0)
     errors = np.moveaxis(predictions, 1, 0) - target

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpstrf
 
 from weightkit._types import Array
 from weightkit._warnings import warn
 from weightkit.weighters.support.problem import Problem
+from weightkit.weighters.support.solvers import gram_root
 
 
 class Regression(NamedTuple):
@@ -35,9 +35,7 @@ class Regression(NamedTuple):
     def root(self) -> tuple[Array, Array]:
         """As few rows ``X, y`` as give the same ``X'X``, ``X'y`` and ``y'y``."""
         joint = np.block([[self.gram, self.cross[:, None]], [self.cross, self.target]])
-        length = np.sqrt(np.maximum(joint.diagonal(), 1e-300))
-        factor, order, rank, _ = dpstrf(joint / length / length[:, None], tol=1e-12)
-        rows = np.triu(factor[: max(rank, 1)])[:, np.argsort(order)] * length
+        rows = gram_root(joint)
         return np.ascontiguousarray(rows[:, :-1]), rows[:, -1].copy()
 
 

@@ -1,12 +1,13 @@
 """Weighting any objects under any loss."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sized
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from weightkit._checks import check_member_count
+from weightkit._checks import MAX_MEMBERS, check_member_count
 from weightkit._types import Array
 from weightkit.weighters.base import Weighter
 from weightkit.weighters.support.objective import Objective
@@ -50,10 +51,12 @@ def weigh(
     """
     if not callable(loss):
         raise ValueError(f"loss must be a function of the weights; got {loss!r}.")
+    if isinstance(objects, Sized) and np.iterable(objects):
+        check_member_count(objects.shape[1] if isinstance(objects, pd.DataFrame) else len(objects))
     items, names = _items_and_names(objects)
     check_member_count(len(items))
     fitted = make_weighter(weighter, random_state=random_state)
-    fitted._store(fitted._minimise(Objective(loss, names)), names)
+    fitted._fit_objective(Objective(loss, names))
     fitted.objects_ = items
     return fitted
 
@@ -64,7 +67,8 @@ def _items_and_names(objects: Any) -> tuple[list[Any], list[Hashable]]:
     elif isinstance(objects, set | frozenset) or not np.iterable(objects):
         raise ValueError(f"objects must be an ordered collection; got {type(objects).__name__}.")
     else:
-        labels = items = [_plain(item) for item in objects]
+        # One past the limit is enough to refuse a generator, which may never end.
+        labels = items = [_as_builtin(item) for item in islice(objects, MAX_MEMBERS + 1)]
     try:
         distinct = len(set(labels)) == len(labels)
     except TypeError:
@@ -72,5 +76,5 @@ def _items_and_names(objects: Any) -> tuple[list[Any], list[Hashable]]:
     return items, list(labels if distinct else range(len(items)))
 
 
-def _plain(item: Any) -> Any:
+def _as_builtin(item: Any) -> Any:
     return item.item() if isinstance(item, np.str_ | np.integer | np.floating) else item
