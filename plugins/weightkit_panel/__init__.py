@@ -10,25 +10,32 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import weightkit as wk
+from weightkit_panel._moved import alias_released_modules
+from weightkit_panel.data import FILE_FORMAT
 
 if TYPE_CHECKING:
     from argparse import ArgumentParser, _SubParsersAction
     from pathlib import Path
 
-    from weightkit_panel.backtesting import backtest
-    from weightkit_panel.panel import Panel
-    from weightkit_panel.result import Backtest
+    from weightkit_panel.backtest.result import Backtest
+    from weightkit_panel.backtest.run import backtest
+    from weightkit_panel.data.panel import Panel
 
 __all__ = ["Backtest", "Panel", "backtest"]
 
-_MODULES = {"Backtest": "result", "Panel": "panel", "backtest": "backtesting"}
-_FORMAT = "weightkit-panel"
+_MODULES = {"Backtest": "backtest.result", "Panel": "data.panel", "backtest": "backtest.run"}
+
+# `backtest` names both a function and a folder. Python binds a subpackage here only when it is
+# first imported, so importing it now and unbinding it leaves the name to the function for good.
+import_module(f"{__name__}.backtest")
+globals().pop("backtest", None)
+alias_released_modules()
 
 
 @wk.hookimpl(trylast=True)
 def weightkit_adapter(model: Any) -> wk.Adapter | None:
     # No panel can exist before its module is loaded.
-    panels = sys.modules.get("weightkit_panel.panel")
+    panels = sys.modules.get("weightkit_panel.data.panel")
     if panels is None or not isinstance(model, panels.Panel):
         return None
     from weightkit_panel.adapter import PanelAdapter
@@ -39,9 +46,9 @@ def weightkit_adapter(model: Any) -> wk.Adapter | None:
 @wk.hookimpl(trylast=True)
 def weightkit_load_model(path: Path) -> Panel | None:
     with path.open("rb") as file:
-        if f'"{_FORMAT}"'.encode() not in file.read(4096):
+        if f'"{FILE_FORMAT}"'.encode() not in file.read(4096):
             return None
-    from weightkit_panel.panel import Panel
+    from weightkit_panel.data.panel import Panel
 
     return Panel.load(path)
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import weightkit as wk
-from weightkit_panel import storage, tables
-from weightkit_panel.history import Array
-from weightkit_panel.panel import Panel
+from weightkit_panel.data import storage, tables
+from weightkit_panel.data.history import Array
+from weightkit_panel.data.panel import Panel
 
 
 class PanelAdapter(wk.Adapter):

@@ -116,8 +116,8 @@ def _run(args: Namespace) -> None:
 def _read_panel(args: Namespace) -> Panel:
     import pandas as pd
 
-    from weightkit_panel.strays import warn_of_strays
-    from weightkit_panel.tables import nixtla_models
+    from weightkit_panel.data.doubts import warn_of_strays
+    from weightkit_panel.data.tables import nixtla_models
 
     given = {role: name for role in _ROLES if (name := getattr(args, role))}
     expected = [*given.values(), *(args.forecasters or ())] or list(_NIXTLA.values())
@@ -226,7 +226,7 @@ def _warn_if_partly_numbers(table: cli.Table, column: str) -> None:
 
 
 def _check_one_row_a_period(table: cli.Table, keys: Any) -> None:
-    from weightkit_panel.tables import spelt
+    from weightkit_panel.data.tables import spelt
 
     if (repeated := keys.duplicated()).any():
         row = int(repeated.argmax())

@@ -1,127 +1,142 @@
-"""Dates, months and quarters, as people and spreadsheets spell them."""
+"""One date or period, as people and spreadsheets spell it. :mod:`times` reads whole columns."""
 
 import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from datetime import date, datetime
-from typing import Any
+from datetime import date, datetime, timedelta
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from weightkit.files.options import TableOptions
+MONTHS_IN = {"month": 1, "quarter": 3, "half": 6, "year": 12}
 
 _MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ][\d:.]+)?")
+_UNITS = {
+    **dict.fromkeys(["q", "qtr", "quarter", "t"], "quarter"),
+    **dict.fromkeys(["h", "s", "half"], "half"),
+    **dict.fromkeys(["w", "wk", "week", "kw", "cw", "ew"], "week"),
+    **dict.fromkeys(["m", "month"], "month"),
+}
+_GAP = r"[-/:._,' ]*"
+_UNIT = f"(?P<unit>{'|'.join(_UNITS)})"
+_PART = r"(?P<part>\d\d?)"
+_YEAR = r"(?P<fiscal>fy ?)?(?P<year>\d{4}|\d\d)(?P<next>[-/](?:\d{4}|\d\d))?"
+_PARTS_OF_YEARS = (
+    re.compile(f"{_YEAR}{_GAP}{_UNIT}{_GAP}{_PART}"),
+    re.compile(rf"{_UNIT} ?{_PART}(?:[-/:._,' ]+|(?=fy|\d{{4}}$)){_YEAR}"),
+    re.compile(f"{_PART}(?:st|nd|rd|th)? ?(?P<unit>q|h|qtr|quarter|half){_GAP}{_YEAR}"),
+    re.compile(f"{_YEAR}[-/ ]+{_PART}(?P<unit>q|h)"),
+)
+_FISCAL_YEAR = re.compile(_YEAR)
+_DATE_RANGE = re.compile(r"(\d{4}-\d\d-\d\d) ?(?:/| - | to ) ?(\d{4}-\d\d-\d\d)")
 _CLOCK = re.compile(r"[T ,]+(\d{1,2}:\d\d.*)$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_QUARTERS = (
-    re.compile(r"(?P<year>\d{4})[-/:._ ]*q(?P<quarter>[1-4])"),
-    re.compile(r"q(?P<quarter>[1-4])[-/:._ ]*(?P<year>\d{4})"),
-    re.compile(r"(?P<quarter>[1-4])q[-/:._ ]*(?P<year>\d{4})"),
-)
 # Two-digit years are taken to end this many years from now: data lies mostly in the past.
 _YEARS_AHEAD = 15
-_EXCEL_EPOCH = "1899-12-30"
-
-Refusal = Callable[[Any, str], ValueError]
 
 
-def parse_times(cells: Sequence[Any], options: TableOptions, refuse: Refusal) -> list[Any] | None:
-    """Timestamps or periods for distinct, non-missing cells; None if none of them is a time.
+class Span(NamedTuple):
+    """A period from ``start`` until just before ``end``. An instant starts where it ends."""
 
-    One order of day and month must fit the whole column. ``refuse(cell, why)`` makes the error.
-    """
-    if options.date_format:
-        return [_by_format(cell, options.date_format, refuse) for cell in cells]
-    if all(isinstance(cell, str) and _PLAIN_ISO.fullmatch(cell) for cell in cells):
-        with suppress(ValueError):
-            return list(pd.to_datetime(cells, format="ISO8601"))
-    orders = [options.date_order] if options.date_order else ["dmy", "mdy", "ymd"]
-    readings = [[_parse(cell, order) for cell in cells] for order in orders]
-    complete = [times for times in readings if not any(time is None for time in times)]
-    if not complete:
-        _refuse_partial(cells, readings, refuse)
-        return None
-    for other in complete[1:]:
-        for cell, one, two in zip(cells, complete[0], other, strict=True):
-            if one != two:
-                raise refuse(
-                    cell,
-                    f"could be {one:%d %B %Y} or {two:%d %B %Y}. "
-                    "Use --day-first, --month-first or --date-format.",
-                )
-    return _of_one_kind(cells, complete[0], refuse)
+    start: datetime
+    end: datetime
+    unit: str
 
 
-def look_like_serials(numbers: pd.Series) -> bool:
-    """Whether numbers are likelier to be a spreadsheet's days, 1954 to 2064, than a count."""
-    return bool(len(numbers)) and bool(numbers.between(20_000, 60_000).all())
-
-
-def _refuse_partial(cells: Sequence[Any], readings: list[list[Any]], refuse: Refusal) -> None:
-    best = min(readings, key=lambda times: sum(time is None for time in times))
-    unread = [cell for cell, time in zip(cells, best, strict=True) if time is None]
-    if len(unread) < len(cells):
-        example = next(cell for cell, time in zip(cells, best, strict=True) if time is not None)
-        why = f"is not a date in the manner of {str(example)!r}. Mend it, or use --date-format."
-        raise refuse(unread[0], why)
-    parts = _split(str(cells[0]).casefold())
-    if len(parts) == 2 and any(_month(part) for part in parts if part.isalpha()):
-        raise refuse(cells[0], "may give a year or a day. Use --date-format, such as %b-%y.")
-    if len(parts) == 3 and all(part.isdecimal() for part in parts):
-        raise refuse(cells[0], "is not a date. Check --day-first, --month-first or --date-format.")
-
-
-def _of_one_kind(cells: Sequence[Any], times: list[Any], refuse: Refusal) -> list[Any]:
-    kinds = [(getattr(t, "freqstr", None), getattr(t, "tz", None) is None) for t in times]
-    for cell, kind in zip(cells, kinds, strict=True):
-        if kind != kinds[0]:
-            raise refuse(cell, f"is another kind of time than {str(cells[0])!r}.")
-    return times if kinds[0][1] else [time.tz_convert("UTC") for time in times]
-
-
-def _by_format(cell: Any, date_format: str, refuse: Refusal) -> Any:
-    try:
-        if isinstance(cell, date):
-            return pd.Timestamp(cell)
-        if date_format == "excel":
-            return pd.to_datetime(float(cell), unit="D", origin=_EXCEL_EPOCH).round("s")
-        time = pd.Timestamp(datetime.strptime(str(cell), date_format))
-    except (ValueError, OverflowError, re.error):
-        raise refuse(cell, f"does not fit --date-format {date_format}.") from None
-    return time.replace(year=_full_year(time.year % 100)) if "%y" in date_format else time
-
-
-def _parse(cell: Any, order: str) -> Any:
+def read_span(cell: Any, order: str) -> Span | None:
+    """What a cell means if its day, month and year come in ``order``; None if it is no time."""
+    if isinstance(cell, pd.Period):
+        return _period_span(cell)
     if not isinstance(cell, str):
-        return pd.Timestamp(cell) if isinstance(cell, date) else None
+        return instant(cell) if isinstance(cell, date) else None
     clock = _CLOCK.search(cell)
     text = _WEEKDAY.sub("", cell[: clock.start() if clock else None].casefold())
     try:
-        if quarter := next(filter(None, (form.fullmatch(text) for form in _QUARTERS)), None):
-            return pd.Period(year=int(quarter["year"]), quarter=int(quarter["quarter"]), freq="Q")
-        parts = _split(text)
+        if match := next(filter(None, (form.fullmatch(text) for form in _PARTS_OF_YEARS)), None):
+            return _part_of_year(match)
+        if match := _DATE_RANGE.fullmatch(text):  # as pandas writes a week
+            first, last = map(datetime.fromisoformat, match.groups())
+            unit = "week" if (last - first).days == 6 else "period"
+            return Span(first, last + timedelta(days=1), unit)
+        parts = split_words(text)
         if len(parts) == 2:
-            return _month_period(parts)
+            year, month = parts if _is_year(parts[0]) else parts[::-1]
+            return months(int(year), month_number(month), "month") if _is_year(year) else None
         day = _day(parts, order)
-        return pd.Timestamp(f"{day} {clock[1]}" if clock else day)
+        return instant(f"{day} {clock[1]}" if clock else day)
     except ValueError:
         return None
 
 
-def _split(text: str) -> list[str]:
-    text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|(?<=\d{4}) ?m(?=\d)|[年月日]", " ", text)
+def read_fiscal_year(cell: Any) -> Span | None:
+    """``2012/13`` or ``FY13``, placed in the year that it names, since its months are unknown."""
+    match = _FISCAL_YEAR.fullmatch(str(cell).casefold().replace("\u2013", "-"))
+    if match is None or not _is_fiscal(match):
+        return None
+    return months(full_year(match["year"]), 1, "year")._replace(unit="fiscal year")
+
+
+def instant(moment: Any) -> Span:
+    moment = pd.Timestamp(moment)
+    return Span(moment, moment, "instant")
+
+
+def months(year: int, part: int, unit: str) -> Span:
+    """A year's ``part``-th month, quarter or half."""
+    length = MONTHS_IN[unit]
+    years, month = divmod(length * part, 12)
+    start = datetime(year, length * (part - 1) + 1, 1)
+    return Span(start, datetime(year + years, month + 1, 1), unit)
+
+
+def split_words(text: str) -> list[str]:
+    text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|[年月日]", " ", text)
     return re.findall(r"\d+|[^\W\d_]+", text)
 
 
-def _month_period(parts: list[str]) -> pd.Period:
-    year, month = parts if _is_year(parts[0]) else parts[::-1]
-    if not _is_year(year):
-        raise ValueError(year)
-    return pd.Period(date(int(year), _month(month), 1), freq="M")
+def full_year(digits: str) -> int:
+    if len(digits) > 2:
+        return int(digits)
+    latest = date.today().year + _YEARS_AHEAD
+    return latest - (latest - int(digits)) % 100
+
+
+def month_number(part: str) -> int:
+    """The month's number, or 0 for what is not a month."""
+    if part.isdecimal():
+        return int(part) if len(part) <= 2 else 0
+    named = (n for n, name in enumerate(_MONTH_NAMES, 1) if name.startswith(part))
+    return next(named, 0) if len(part) >= 3 else 0
+
+
+def _period_span(period: pd.Period) -> Span:
+    units = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day", "B": "day"}
+    unit = units.get(period.freqstr.partition("-")[0], "period")
+    return Span(period.start_time, period.end_time.ceil("s"), unit)
+
+
+def _is_fiscal(match: re.Match[str]) -> bool:
+    if match["next"]:
+        return int(match["next"][-2:]) == (int(match["year"]) + 1) % 100
+    return bool(match["fiscal"])
+
+
+def _part_of_year(match: re.Match[str]) -> Span | None:
+    year, part, unit = full_year(match["year"]), int(match["part"]), _UNITS[match["unit"]]
+    if match["next"] and not _is_fiscal(match):
+        return None
+    span = _week(year, part) if unit == "week" else months(year, part, unit)
+    return span._replace(unit=f"fiscal {unit}") if _is_fiscal(match) else span
+
+
+def _week(year: int, week: int) -> Span:
+    if week == 53 and date(year, 12, 28).isocalendar().week == 52:
+        # Other calendars, such as the CDC's, have a week 53 in years where ISO has none.
+        end = datetime.fromisocalendar(year + 1, 1, 1) + timedelta(days=3)
+    else:
+        end = datetime.fromisocalendar(year, week, 1) + timedelta(days=7)
+    return Span(end - timedelta(days=7), end, "week")
 
 
 def _day(parts: list[str], order: str) -> date:
@@ -132,22 +147,8 @@ def _day(parts: list[str], order: str) -> date:
     field = dict(zip(order, parts, strict=True))
     if len(field["y"]) not in (2, 4) or len(field["d"]) > 2:
         raise ValueError(parts)
-    year = int(field["y"]) if _is_year(field["y"]) else _full_year(int(field["y"]))
-    return date(year, _month(field["m"]), int(field["d"]))
+    return date(full_year(field["y"]), month_number(field["m"]), int(field["d"]))
 
 
 def _is_year(part: str) -> bool:
     return len(part) == 4 and part.isdecimal()
-
-
-def _full_year(two_digits: int) -> int:
-    latest = date.today().year + _YEARS_AHEAD
-    return latest - (latest - two_digits) % 100
-
-
-def _month(part: str) -> int:
-    """The month's number, or 0 for what is not a month."""
-    if part.isdecimal():
-        return int(part) if len(part) <= 2 else 0
-    named = (n for n, name in enumerate(_MONTH_NAMES, 1) if name.startswith(part))
-    return next(named, 0) if len(part) >= 3 else 0

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from weightkit.files import numbers as spelling
-from weightkit.files.dates import look_like_serials, parse_times
 from weightkit.files.names import NameIndex, listing, tidy
 from weightkit.files.options import TableOptions
+from weightkit.files.times import TimeError, look_like_serials, parse_times
 
 
 class Table:
@@ -116,17 +116,33 @@ class Table:
         return pd.Series(np.array(texts, dtype=object)[codes], dtype=object, name=column)
 
     def times(self, column: str) -> pd.Series:
-        """Timestamps, monthly or quarterly periods, or numbers; text if they are none of these."""
+        """Timestamps, monthly or quarterly periods, or numbers; text if they are none of these.
+
+        A Parquet file's periods and ordered categories stay as they are.
+        """
+        typed = self._typed.get(self._position(column))
+        stored = None if typed is None else typed.dtype
+        if typed is not None and (
+            isinstance(stored, pd.PeriodDtype) or getattr(stored, "ordered", 0)
+        ):
+            return typed.rename(column)
         codes, cells = self._distinct(column)
         present = [cell for cell in cells if cell is not None]
-        if not self._options.date_format and all(map(spelling.is_number, present)):
-            return self._numbered_times(column)
-        parsed = parse_times(present, self._options, partial(self.error, column))
-        if parsed is None:
-            return self.text(column)
-        time_of = dict(zip(present, parsed, strict=True))
-        times = pd.Series([time_of.get(cell, pd.NaT) for cell in cells], name=column)
-        return times.take(codes).reset_index(drop=True)
+        order, spelling_of_dates = self._options.date_order, self._options.date_format
+        try:
+            parsed = parse_times(present, date_order=order, date_format=spelling_of_dates)
+        except TimeError as error:
+            raise self.error(column, error.cell, f"{error.why} {error.advice}".strip()) from None
+        if parsed is None or parsed.unit not in ("instant", "month", "quarter"):
+            numbered = all(map(spelling.is_number, present))
+            return self._numbered_times(column) if numbered else self.text(column)
+        labels = parsed.start
+        if parsed.unit != "instant":
+            labels = labels.to_period("M" if parsed.unit == "month" else "Q")
+        positions = np.cumsum([cell is not None for cell in cells]) - 1
+        missing = np.array([cell is None for cell in cells])
+        positions = np.where(missing, -1, positions)[codes]
+        return pd.Series(labels.array.take(positions, allow_fill=True), name=column)
 
     def place(self, row: int) -> str:
         """The file and line of a row, counted from 0, for a message."""

@@ -6,7 +6,7 @@ from scipy import stats
 
 import weightkit as wk
 from weightkit_panel import Panel, backtest
-from weightkit_panel.scores import diebold_mariano
+from weightkit_panel.backtest.scores import diebold_mariano
 
 NAMES = list("abcd")
 QUICK_ADSS = wk.ADSS(n_iter=400, n_chains=1, n_draws=50)

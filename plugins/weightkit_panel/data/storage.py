@@ -5,27 +5,24 @@ from __future__ import annotations
 import json
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from weightkit_panel import _FORMAT
-from weightkit_panel.history import whole_number
-from weightkit_panel.tables import Layout
-
-if TYPE_CHECKING:
-    from weightkit_panel.panel import Panel
+from weightkit_panel.data import FILE_FORMAT
+from weightkit_panel.data.contents import Contents, Layout
+from weightkit_panel.data.history import whole_number
 
 VERSION = 1
 
 
-def to_json(panel: Panel) -> str:
+def to_json(panel: Contents) -> str:
     layout, index = panel._layout, panel.forecasts.index
     document = {
-        "format": _FORMAT,
+        "format": FILE_FORMAT,
         "format_version": VERSION,
-        "forecasters": _plain(panel.forecasters),
+        "forecasters": _plain(panel.forecasts.columns.tolist()),
         "weights": panel.weights.tolist(),
         "min_history": panel.min_history,
         "max_absence": panel.max_absence,
@@ -56,7 +53,7 @@ def read(path: Path) -> dict[str, Any]:
         document = json.loads(path.read_bytes())
     except ValueError as error:
         raise ValueError(f"{path} is damaged or is not JSON: {error}") from None
-    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+    if not isinstance(document, dict) or document.get("format") != FILE_FORMAT:
         raise ValueError(f"{path} is not a saved panel.")
     version = whole_number(f"The format_version of {path}", document.get("format_version"))
     if version > VERSION:

@@ -2,34 +2,18 @@
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-from weightkit_panel.periods import check_comparable, instants
+from weightkit_panel.data.contents import Layout
+from weightkit_panel.data.periods import check_comparable, instants
 
 # Nixtla's interval and quantile columns: AutoETS-lo-95, NHITS_ql0.1, TimeGPT-q-10.
 _NIXTLA_BAND = re.compile(r".*(-(lo|hi|q)-|[-_]ql)\d+(\.\d+)?")
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What the columns of the source table meant."""
-
-    time: Hashable
-    series: Hashable | None = None
-    cutoff: Hashable | None = None
-    one_origin: bool = False
-    ignored: tuple[Hashable, ...] = ()  # every column that was neither a key nor a forecaster
-    dropped: tuple[Hashable, ...] = ()  # the forecasters that pruning removed
-    long: tuple[Hashable, ...] = ()  # a long table's columns of forecasters and of forecasts
-
-    @property
-    def keys(self) -> list[Hashable]:
-        return [key for key in (self.series, self.cutoff, self.time) if key is not None]
 
 
 def as_frame(table: Any, needed: Sequence[Hashable]) -> pd.DataFrame:

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from weightkit_panel import scores
-from weightkit_panel.fitting import Fit
-from weightkit_panel.history import Array, History, row_means
-from weightkit_panel.panel import Panel
-from weightkit_panel.result import Backtest
-from weightkit_panel.schedule import Step, origins
-from weightkit_panel.tables import place
+from weightkit_panel.backtest import scores
+from weightkit_panel.backtest.fitting import Fit
+from weightkit_panel.backtest.result import Backtest
+from weightkit_panel.backtest.schedule import Step, origins
+from weightkit_panel.data.history import Array, History, row_means
+from weightkit_panel.data.panel import Panel
+from weightkit_panel.data.tables import place
 
 
 class Settings(NamedTuple):

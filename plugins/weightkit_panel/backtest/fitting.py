@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import weightkit as wk
-from weightkit_panel.history import Array, Training, combine, renormalise
+from weightkit_panel.data.history import Array, Training, combine, renormalise
 
 
 class Task(NamedTuple):

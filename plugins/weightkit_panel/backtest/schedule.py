@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from weightkit_panel.history import Array, History
+from weightkit_panel.data.history import Array, History
 
 _SERIES_FOLDS = 10
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from weightkit.comparison import Report
-from weightkit_panel import plots
-from weightkit_panel.history import Array
-from weightkit_panel.scores import AVERAGE
+from weightkit_panel.backtest import plots
+from weightkit_panel.backtest.scores import AVERAGE
+from weightkit_panel.data.history import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,14 +93,14 @@ class Backtest:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Each weighter's cumulative squared error less the simple average's, through time."""
-        return plots.cumulative_loss(self, ax)
+        return plots.cumulative_loss(self._drawn, ax)
 
     def plot_weights(self, weighter: str | None = None, ax: Axes | None = None) -> Axes:
         """One weighter's weights through time; by default, the best one's but the average."""
         weighter = self._best if weighter is None else weighter
         if weighter not in self.weights:
             raise ValueError(f"The backtest has no {weighter!r}; it has {list(self.weights)}.")
-        return plots.weights_through_time(self, weighter, ax)
+        return plots.weights_through_time(self._drawn, weighter, ax)
 
     def to_html(self, path: str | PathLike[str] | None = None) -> str:
         """One self-contained page, which is also written to ``path`` if that is given."""
@@ -127,6 +127,11 @@ class Backtest:
         report = Report("Backtest", self.finding, self._method)
         self._add_scores(report)
         return report._repr_html_()
+
+    @property
+    def _drawn(self) -> plots.Drawn:
+        rows = self._rounds, self._series, self._dated
+        return plots.Drawn(self.forecasts, self.actuals, self.weights, *rows)
 
     @property
     def _ratio(self) -> str:

@@ -12,17 +12,25 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from weightkit_panel import storage, tables
-from weightkit_panel.history import Array, History, combine, renormalise, row_means, whole_number
-from weightkit_panel.periods import check_comparable, instants
-from weightkit_panel.strays import warn_of_strays
-from weightkit_panel.tables import Layout, spelt
+from weightkit_panel.data import storage, tables
+from weightkit_panel.data.contents import Contents, Layout
+from weightkit_panel.data.doubts import warn_of_strays
+from weightkit_panel.data.history import (
+    Array,
+    History,
+    combine,
+    renormalise,
+    row_means,
+    whole_number,
+)
+from weightkit_panel.data.periods import check_comparable, instants
+from weightkit_panel.data.tables import spelt
 
 _LOOKS_LIKE_HORIZON = re.compile(r"h|(forecast[ _]?)?horizon|lead([ _]?time)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Panel:
+class Panel(Contents):
     """Many forecasters' forecasts of the same outcomes, with gaps allowed.
 
     Build one with :meth:`from_wide`, :meth:`from_long`, :meth:`from_nixtla` or :meth:`load`. It
@@ -49,15 +57,6 @@ class Panel:
     >>> panel.predict({"bob": 4.0, "ann": 3.0})
     array([3.5])
     """
-
-    forecasts: pd.DataFrame
-    actuals: pd.Series
-    weights: pd.Series
-    _layout: Layout
-    min_history: int
-    max_absence: int | None
-    # Each row's mean over the forecasters before any pruning, for when no kept one answered.
-    _average: Array
 
     @classmethod
     def from_wide(

@@ -11,14 +11,14 @@ from tqdm.auto import tqdm
 
 import weightkit as wk
 from weightkit.comparison import name_weighters
-from weightkit_panel import fitting, schedule
-from weightkit_panel.assembly import Settings, assemble
-from weightkit_panel.fitting import Fit, Task
-from weightkit_panel.history import Array, History, whole_number
-from weightkit_panel.panel import Panel
-from weightkit_panel.result import Backtest
-from weightkit_panel.schedule import Step
-from weightkit_panel.tables import place
+from weightkit_panel.backtest import fitting, schedule
+from weightkit_panel.backtest.assembly import Settings, assemble
+from weightkit_panel.backtest.fitting import Fit, Task
+from weightkit_panel.backtest.result import Backtest
+from weightkit_panel.backtest.schedule import Step
+from weightkit_panel.data.history import Array, History, whole_number
+from weightkit_panel.data.panel import Panel
+from weightkit_panel.data.tables import place
 
 
 def backtest(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from weightkit_panel.history import Array
+from weightkit_panel.data.history import Array
 
 AVERAGE = "equal"
 

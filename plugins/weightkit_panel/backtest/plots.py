@@ -2,29 +2,38 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from weightkit.comparison import Report
-from weightkit_panel.scores import AVERAGE, loss_differences
+from weightkit_panel.backtest.scores import AVERAGE, loss_differences
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from weightkit_panel.result import Backtest
-
 _MOST_FORECASTERS = 20
 
 
-def cumulative_loss(result: Backtest, ax: Axes | None) -> Axes:
+class Drawn(NamedTuple):
+    """The parts of a backtest that its plots show."""
+
+    forecasts: pd.DataFrame
+    actuals: pd.Series
+    weights: dict[str, pd.DataFrame]
+    rounds: np.ndarray
+    series: np.ndarray
+    dated: bool
+
+
+def cumulative_loss(result: Drawn, ax: Axes | None) -> Axes:
     known = result.actuals.notna().to_numpy()
     if not known.any():
         raise ValueError("No forecast has an outcome yet, so there is no loss to plot.")
     ax = Report.axes(ax)
     errors = result.forecasts.sub(result.actuals, axis=0)[known].dropna(axis=1)
-    series, rounds = result._series[known], result._rounds[known]
+    series, rounds = result.series[known], result.rounds[known]
     lines = [ax.axhline(0, color="0.3", linewidth=1, linestyle="--")]
     names = errors.columns.drop(AVERAGE)
     for name in names:
@@ -39,10 +48,10 @@ def cumulative_loss(result: Backtest, ax: Axes | None) -> Axes:
     return ax
 
 
-def weights_through_time(result: Backtest, name: str, ax: Axes | None) -> Axes:
+def weights_through_time(result: Drawn, name: str, ax: Axes | None) -> Axes:
     """A heat map of the heaviest forecasters, averaged over the rows of each period."""
     ax = Report.axes(ax)
-    weights = result.weights[name].groupby(result._rounds).mean()
+    weights = result.weights[name].groupby(result.rounds).mean()
     heaviest = weights.mean().sort_values(ascending=False, kind="stable").index
     shown, rest = heaviest[:_MOST_FORECASTERS], heaviest[_MOST_FORECASTERS:]
     cells, labels = weights[shown].to_numpy().T, list(map(Report.label, shown))
@@ -57,13 +66,13 @@ def weights_through_time(result: Backtest, name: str, ax: Axes | None) -> Axes:
     beyond = np.nan_to_num(cells).max() > top
     label = f"Weight under {Report.label(name)}"
     ax.figure.colorbar(image, ax=ax, label=label, extend="max" if beyond else "neither", pad=0.02)
-    _label_rounds(ax, result, np.full(len(result._rounds), True))
+    _label_rounds(ax, result, np.full(len(result.rounds), True))
     return ax
 
 
-def _label_rounds(ax: Axes, result: Backtest, rows: np.ndarray) -> None:
-    level = result.forecasts.index[rows].get_level_values(-1 if result._dated else 0)
-    labels = level[np.unique(result._rounds[rows], return_index=True)[1]].astype(str)
+def _label_rounds(ax: Axes, result: Drawn, rows: np.ndarray) -> None:
+    level = result.forecasts.index[rows].get_level_values(-1 if result.dated else 0)
+    labels = level[np.unique(result.rounds[rows], return_index=True)[1]].astype(str)
     room = max(2, 60 // max(8, *map(len, labels)))
     ticks = np.arange(0, len(labels), -(-len(labels) // room))
     ax.set_xticks(ticks, list(map(Report.label, labels[ticks])))

@@ -1,0 +1,1 @@
+"""Rules that combine forecasters and update in one step a period."""
