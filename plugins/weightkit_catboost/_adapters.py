@@ -10,17 +10,24 @@ import numpy as np
 
 import weightkit as wk
 from weightkit_catboost._base import CatBoostAdapter
+from weightkit_catboost._conditions import Json, Kind, features_of
 from weightkit_catboost._document import (
     Array,
-    Json,
     export,
+    is_symmetric,
     restore,
     symmetric_parents,
+    trees_of,
     walk_nested,
-    with_trees,
+    with_leaves,
 )
-from weightkit_catboost._losses import read_settings
+from weightkit_catboost._features import FeatureCoder
+from weightkit_catboost._hashes import known_hashes
+from weightkit_catboost._losses import RANKING_LOSSES
+from weightkit_catboost._settings import with_few_settings, without_training
+from weightkit_catboost._splits import TreeReader, TreeWriter, missing_goes_left
 
+_MAX_DEPTH = 16
 _TREE_COUNTS = ("iterations", "n_estimators", "num_boost_round", "num_trees")
 
 
@@ -39,8 +46,7 @@ def find_adapter(model: Any) -> wk.Adapter | None:
         raise wk.UnsupportedModelError(
             "This CatBoost model names classes that it never saw, and has no output for them."
         )
-    constraints = read_settings(model).get("tree_learner_options", {}).get("monotone_constraints")
-    return MonotoneAdapter(adapter) if constraints and any(constraints.values()) else adapter
+    return adapter if adapter.monotone is None else MonotoneAdapter(adapter)
 
 
 class LeafAdapter(CatBoostAdapter, wk.TreeAdapter):
@@ -48,7 +54,8 @@ class LeafAdapter(CatBoostAdapter, wk.TreeAdapter):
 
     @cached_property
     def _document(self) -> Json:
-        return export(self.model)
+        document = export(self.model)
+        return document | {"model_info": without_training(document["model_info"], self._settings)}
 
     @cached_property
     def _shapes(self) -> list[tuple[Any, Array]]:
@@ -74,15 +81,98 @@ class LeafAdapter(CatBoostAdapter, wk.TreeAdapter):
 
     def rebuild_leaves(self, kept: Array, values: Sequence[Array], intercept: float | Array) -> Any:
         leaves = [nodes[self._shapes[i][0]] for i, nodes in zip(kept, values, strict=True)]
+        document = with_leaves(self._document, kept, *self._place_intercept(leaves, intercept))
+        return self._model_of(document)
+
+    @property
+    def monotone(self) -> Array | None:
+        declared = self._settings.get("tree_learner_options", {}).get("monotone_constraints") or {}
+        directions = np.zeros(len(self.model.feature_names_), int)
+        # CatBoost records a constraint under the feature's position among the numeric ones.
+        numeric = np.delete(np.arange(len(directions)), list(self.categories))
+        for position, direction in declared.items():
+            directions[numeric[int(position)]] = direction
+        return directions if directions.any() else None
+
+    @property
+    def signed_weights(self) -> bool:
+        return self.monotone is None
+
+    @cached_property
+    def split_trees(self) -> Sequence[wk.SplitTree] | None:
+        if self._has_statistics:
+            return None  # a statistic can combine several features
+        reader = TreeReader(self._document, self._known_hashes())
+        orders = (order for order, _ in self._shapes)
+        return list(map(reader.read, trees_of(self._document), self.trees, orders))
+
+    @property
+    def tree_format(self) -> wk.TreeFormat | None:
+        if self._loss in RANKING_LOSSES or self._hashes is None:
+            return None
+        return wk.TreeFormat(
+            categorical=tuple(self.categories),
+            # Sets are written as statistics, which CoreML and PMML cannot hold.
+            category_sets=self._has_statistics,
+            missing_left=tuple(missing_goes_left(self._document).tolist()),
+            vector_leaves=True,
+            symmetric=is_symmetric(self._document),
+            max_depth=_MAX_DEPTH,
+        )
+
+    def split_features(self, X: Any) -> Any:
+        return self._coder.encode(X)
+
+    def write_trees(self, trees: Sequence[wk.SplitTree], intercept: float | Array) -> Any:
+        values, bias = self._place_intercept([tree.values for tree in trees], intercept)
+        document = TreeWriter(self._document, self._known_hashes()).write(trees, values, bias)
+        return self._model_of(document | {"model_info": with_few_settings(document["model_info"])})
+
+    def raw_predictions(self, model: Any, features: Array) -> Array:
+        pool = self._coder.decode(features)
+        return np.asarray(catboost.CatBoost.predict(model, pool, thread_count=self._threads))
+
+    @property
+    def _has_statistics(self) -> bool:
+        return bool(features_of(self._document, Kind.STATISTIC))
+
+    @cached_property
+    def _hashes(self) -> list[Array] | None:
+        return known_hashes(self._document)
+
+    def _known_hashes(self) -> list[Array]:
+        if self._hashes is None:
+            raise NotImplementedError("This model's categories cannot be read from its statistics.")
+        return self._hashes
+
+    @cached_property
+    def _coder(self) -> FeatureCoder:
+        return FeatureCoder(self._document, self._known_hashes(), self.feature_names, self._threads)
+
+    def _place_intercept(
+        self, values: list[Array], intercept: float | Array
+    ) -> tuple[list[Array], Array]:
+        """The trees' values and the bias.
+
+        ONNX and SHAP can ignore a bias, so a model that had none takes it in its first tree.
+        """
         bias = np.broadcast_to(intercept, self._width).astype(float)
+        if np.any(self.intercept):
+            return values, bias
+        return [values[0] + bias, *values[1:]], np.zeros(self._width)
+
+    def _model_of(self, document: Json) -> Any:
         rebuilt = type(self.model)()
-        restore(with_trees(self._document, kept, leaves, bias), rebuilt)
+        restore(document, rebuilt)
         settings = copy.deepcopy(self.model.get_params())
         counts = [name for name in _TREE_COUNTS if name in settings] or ["iterations"]
-        rebuilt._init_params = settings | dict.fromkeys(counts, len(kept))
+        rebuilt._init_params = settings | dict.fromkeys(counts, rebuilt.tree_count_)
         rebuilt._canonized_params = None
         if getattr(self.model, "_prediction_values_change", None) is not None:
-            rebuilt.get_feature_importance(type="PredictionValuesChange")  # feature_importances_
+            # This fills in feature_importances_.
+            rebuilt.get_feature_importance(
+                type="PredictionValuesChange", thread_count=self._threads
+            )
         return rebuilt
 
 

@@ -1,7 +1,7 @@
 """What a CatBoost model means, apart from its trees: loss function, inputs and saving."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,7 +12,8 @@ from scipy.special import expit
 
 import weightkit as wk
 from weightkit_catboost._document import Array
-from weightkit_catboost._losses import LINKS, USUAL_LOSSES, Link, loss_name, read_settings
+from weightkit_catboost._losses import LINKS, USUAL_LOSSES, Link
+from weightkit_catboost._settings import loss_name, read_settings
 
 _PREDICTION_TYPES = {"identity": "RawFormulaVal", "log": "Exponent"}
 
@@ -21,6 +22,7 @@ class CatBoostAdapter(wk.Adapter):
     """A member is one tree, and the raw prediction is CatBoost's ``RawFormulaVal``."""
 
     kind: Literal["sum"] = "sum"
+    saved_format = "cbm"
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
@@ -78,6 +80,16 @@ class CatBoostAdapter(wk.Adapter):
     def feature_names(self) -> Sequence[str] | None:
         names = list(self.model.feature_names_)
         return None if all(name in ("", str(i)) for i, name in enumerate(names)) else names
+
+    @property
+    def categories(self) -> Mapping[int, None]:
+        return dict.fromkeys(self.model.get_cat_feature_indices())
+
+    def row_weights(self, X: Any) -> Array | None:
+        if not isinstance(X, catboost.Pool):
+            return None
+        weights = np.asarray(X.get_weight(), dtype=float)
+        return None if (weights == 1).all() else weights
 
     def predict(self, model: Any, X: Any) -> Array:
         wanted = _PREDICTION_TYPES.get(self.link, "Probability")

@@ -10,8 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from weightkit_catboost._conditions import Condition, Json, list_conditions, read_conditions
+
 Array: TypeAlias = NDArray[Any]
-Json: TypeAlias = dict[str, Any]
 
 
 def export(model: Any) -> Json:
@@ -28,6 +29,8 @@ def restore(document: Json, model: Any) -> None:
         path = Path(folder, "model.json")
         path.write_text(json.dumps(document, ensure_ascii=False), encoding="utf-8")
         model.load_model(str(path), format="json")
+    if model.get_metadata().get("params") == "":
+        del model.get_metadata()["params"]  # a sum of models has none, and this is not valid JSON
 
 
 @cache
@@ -64,64 +67,52 @@ def walk_nested(model: Any, index: int) -> tuple[list[int], Array]:
     return order, np.array(parents, dtype=np.int32)
 
 
-def with_trees(document: Json, kept: Array, leaves: Sequence[Array], bias: Array) -> Json:
+def is_symmetric(document: Json) -> bool:
+    return "oblivious_trees" in document
+
+
+def trees_of(document: Json) -> list[Json]:
+    trees: list[Json] = document["oblivious_trees" if is_symmetric(document) else "trees"]
+    return trees
+
+
+def with_trees(document: Json, trees: list[Json], splits: Sequence[Json], bias: Array) -> Json:
+    """A document like this one with other ``trees``, whose ``splits`` each hold a condition."""
+    key = "oblivious_trees" if is_symmetric(document) else "trees"
+    rebuilt = {**document, key: trees, "scale_and_bias": [1, bias.tolist()]}
+    list_conditions(rebuilt, splits)
+    return rebuilt
+
+
+def with_leaves(document: Json, kept: Array, leaves: Sequence[Array], bias: Array) -> Json:
     """A document like this one with only the trees ``kept``, with new ``leaves``.
 
     A symmetric tree takes its leaves by number, and any other from left to right.
     """
-    key = "oblivious_trees" if "oblivious_trees" in document else "trees"
-    splits: list[Json] = []
-    trees = [
-        _copy_tree(document[key][member], values, splits)
-        for member, values in zip(kept, leaves, strict=True)
-    ]
-    # The record of training describes other trees, and can be larger than they are.
-    info = {name: value for name, value in document["model_info"].items() if name != "training"}
-    rebuilt = {**document, key: trees, "model_info": info, "scale_and_bias": [1, bias.tolist()]}
-    _drop_unused_statistics(rebuilt, splits)
-    return rebuilt
+    copier, old = _TreeCopier(read_conditions(document)), trees_of(document)
+    trees = [copier.copy(old[member], values) for member, values in zip(kept, leaves, strict=True)]
+    return with_trees(document, trees, copier.splits, bias)
 
 
-def _copy_tree(tree: Json, values: Array, splits: list[Json]) -> Json:
-    """A tree with new leaves. Its splits are copies, and are added to ``splits``."""
-    if "leaf_values" not in tree:
-        return _copy_node(tree, iter(values.tolist()), splits)
-    own = [dict(split) for split in tree["splits"] or ()]
-    splits += own
-    return {**tree, "splits": own, "leaf_values": values.ravel().tolist()}
+class _TreeCopier:
+    """Copies trees with new leaves, and collects the copies' splits."""
 
+    def __init__(self, conditions: Sequence[Condition]) -> None:
+        self._conditions = conditions
+        self.splits: list[Json] = []
 
-def _copy_node(node: Json, values: Iterator[Any], splits: list[Json]) -> Json:
-    if "value" in node:
-        return {**node, "value": next(values)}
-    splits.append(split := dict(node["split"]))
-    left, right = (_copy_node(node[side], values, splits) for side in ("left", "right"))
-    return {"split": split, "left": left, "right": right}
+    def copy(self, tree: Json, values: Array) -> Json:
+        if "leaf_values" not in tree:
+            return self._copy_node(tree, iter(values.tolist()))
+        splits = [self._copy_split(split) for split in tree["splits"] or ()]
+        return {**tree, "splits": splits, "leaf_values": values.ravel().tolist()}
 
+    def _copy_node(self, node: Json, values: Iterator[Any]) -> Json:
+        if "value" in node:
+            return {**node, "value": next(values)}
+        left, right = (self._copy_node(node[side], values) for side in ("left", "right"))
+        return {"split": self._copy_split(node["split"]), "left": left, "right": right}
 
-def _drop_unused_statistics(document: Json, splits: Sequence[Json]) -> None:
-    """Drop the tables of category statistics that no split reads: they can be most of a file.
-
-    Splits are numbered through the borders of numbers, then one-hot values, then statistics.
-    """
-    features = document["features_info"]
-    if not features.get("ctrs"):
-        return
-    first = sum(len(one.get("borders") or ()) for one in features.get("float_features", ()))
-    first += sum(len(one.get("values") or ()) for one in features["categorical_features"])
-    used = {split["split_index"] for split in splits}
-    statistics, start = [], first
-    renumbered: dict[int, int] = {}
-    for statistic in features["ctrs"]:
-        own = range(start, start + len(statistic["borders"]))
-        start = own.stop
-        if used.intersection(own):
-            statistics.append(statistic)
-            for index in own:
-                renumbered[index] = first + len(renumbered)
-    for split in splits:
-        split["split_index"] = renumbered.get(split["split_index"], split["split_index"])
-    document["features_info"] = {**features, "ctrs": statistics}
-    tables = document.pop("ctr_data")
-    if statistics:
-        document["ctr_data"] = {one["identifier"]: tables[one["identifier"]] for one in statistics}
+    def _copy_split(self, split: Json) -> Json:
+        self.splits.append({"condition": self._conditions[split["split_index"]]})
+        return self.splits[-1]

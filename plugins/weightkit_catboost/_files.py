@@ -6,7 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from weightkit_catboost._losses import CLASSIFIER_LINKS, REGRESSOR_LINKS, loss_name, read_settings
+from weightkit_catboost._losses import CLASSIFIER_LINKS, REGRESSOR_LINKS
+from weightkit_catboost._settings import loss_name, read_settings
 
 # Ordinary errors are ignored here, to be raised again by the real load.
 _TRIAL = """

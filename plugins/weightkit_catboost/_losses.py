@@ -1,7 +1,6 @@
 """CatBoost's loss functions, by what they mean for pruning."""
 
-import json
-from typing import Any, Literal
+from typing import Literal
 
 Link = Literal["identity", "logit", "softmax", "log", "other"]
 
@@ -22,13 +21,8 @@ USUAL_LOSSES = {
     *("RMSE", "MultiRMSE", "Poisson", "MultiClass"),
     *("Logloss", "CrossEntropy", "MultiLogloss", "MultiCrossEntropy"),
 }
-
-
-def read_settings(model: Any) -> dict[str, Any]:
-    """The settings that a model was trained with; none for one made by ``sum_models``."""
-    settings: dict[str, Any] = json.loads(model.get_metadata().get("params", "{}"))
-    return settings
-
-
-def loss_name(settings: dict[str, Any]) -> str:
-    return str(settings.get("loss_function", {}).get("type", ""))
+RANKING_LOSSES = {
+    *("PairLogit", "PairLogitPairwise", "YetiRank", "YetiRankPairwise", "LambdaMart"),
+    *("StochasticFilter", "StochasticRank", "GroupQuantile"),
+    *("QueryRMSE", "QuerySoftMax", "QueryCrossEntropy"),
+}
