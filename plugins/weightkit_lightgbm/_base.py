@@ -166,12 +166,15 @@ class LightGBMAdapter(wk.Adapter):
         if isinstance(model, lightgbm.Booster):
             threads = model.params.get("num_threads", 0)
             return np.asarray(model.predict(X, num_threads=threads, **options))
-        # Past a classifier's own predict, which turns probabilities into labels.
-        return np.asarray(lightgbm.LGBMModel.predict(model, X, **options, **self._in_full(model)))
+        # A subclass's own predict is what counts, so that the self-check sees any change in it.
+        # A classifier's is passed over, for it turns probabilities into labels.
+        owner = lightgbm.LGBMModel if options or hasattr(model, "predict_proba") else type(model)
+        return np.asarray(owner.predict(model, X, **options, **self._in_full(model)))
 
     def _in_full(self, model: Any) -> dict[str, bool]:
         """Options under which the original adds up all its trees, as its members do."""
-        return {"pred_early_stop": False} if model is self.model else {}
+        stops_early = "pred_early_stop" in getattr(model, "_other_params", ())
+        return {"pred_early_stop": False} if stops_early and model is self.model else {}
 
     @cached_property
     def _splits(self) -> Splits | None:

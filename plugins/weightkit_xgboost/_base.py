@@ -3,7 +3,7 @@
 import json
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -13,20 +13,25 @@ import xgboost
 
 import weightkit as wk
 from weightkit_xgboost._document import Array, Json, count_outputs
-from weightkit_xgboost._tables import encode_categories
+from weightkit_xgboost._files import readable_by_older
+from weightkit_xgboost._tables import Encodings
 
 Link = Literal["identity", "logit", "softmax", "log", "other"]
 
 _LINKS: dict[str, Link] = {
     **dict.fromkeys(["reg:logistic", "binary:logistic", "binary:logitraw"], "logit"),
+    "binary:hinge": "logit",
     **dict.fromkeys(["multi:softprob", "multi:softmax"], "softmax"),
     **dict.fromkeys(["count:poisson", "reg:gamma", "reg:tweedie"], "log"),
     **dict.fromkeys(["survival:cox", "survival:aft"], "log"),
 }
-_SCORED = ("reg:", "count:", "multi:", "binary:logi")
+_SCORED = ("reg:", "count:", "multi:", "binary:")
 _USUAL_LOSSES = ("reg:squarederror", "reg:logistic", "count:poisson", "multi:", "binary:logi")
 # These predict a label or a margin, where the link gives something else.
 _READ_FROM_MARGINS = ("binary:logitraw", "binary:hinge", "multi:softmax")
+# The hinge loss gives no probability, only margins that it pushes to 1 or -1. Reading those as 98%
+# sure makes the side of 0 on which a row falls count for more than its distance.
+_HINGE_SHARPNESS = 4.0
 
 
 def booster_of(model: Any) -> Any:
@@ -39,7 +44,7 @@ def numbers_in(setting: str) -> Array:
 
 
 class XGBoostAdapter(wk.Adapter):
-    """The raw prediction is XGBoost's margin."""
+    """The raw prediction is XGBoost's margin, sharpened under the hinge loss."""
 
     def __init__(self, model: Any, document: Json) -> None:
         super().__init__(model)
@@ -49,6 +54,9 @@ class XGBoostAdapter(wk.Adapter):
         missing = getattr(model, "missing", None)
         self._missing = np.nan if missing is None else missing
         self._width = count_outputs(self._learner)
+        self._n_features = int(self._learner["learner_model_param"]["num_feature"])
+        self._scale = _HINGE_SHARPNESS if self._objective == "binary:hinge" else 1.0
+        self._encodings = Encodings(self._learner)
 
     @property
     def link(self) -> Link:
@@ -87,25 +95,53 @@ class XGBoostAdapter(wk.Adapter):
         names = self._learner.get("feature_names", [])
         return None if names == [str(index) for index in range(len(names))] else list(names)
 
+    @property
+    def categories(self) -> Mapping[int, Sequence[Any] | None]:
+        """A model that was trained on a bare array takes codes, which are numbers like others."""
+        encodings, has_names = self._encodings, bool(self._learner.get("feature_names"))
+        return {
+            at: encodings.known(at) for at in encodings.columns if has_names or encodings.count(at)
+        }
+
     def predict(self, model: Any, X: Any) -> Array:
         from_margins = self._objective in _READ_FROM_MARGINS
         if isinstance(model, xgboost.Booster) or isinstance(X, xgboost.DMatrix):
             options = {"output_margin": from_margins, "iteration_range": (0, count_rounds(model))}
             predicted = ask(booster_of(model), self._as_matrix(X), **options)
+        elif not hasattr(model, "predict_proba"):
+            # A subclass's own predict is what counts, so that the self-check sees any change in it.
+            predicted = model.predict(X, output_margin=True) if from_margins else model.predict(X)
+        elif self.classes is not None and not from_margins:
+            return np.asarray(model.predict_proba(X))
         else:
             # Past a classifier's own predict, which turns probabilities into labels.
             predicted = xgboost.XGBModel.predict(model, X, output_margin=from_margins)
-        predicted = predicted.reshape(-1) if self._width == 1 else predicted
+        predicted = np.asarray(predicted).reshape(-1) if self._width == 1 else np.asarray(predicted)
         if from_margins:
-            return self.inverse_link(predicted)
+            return self.inverse_link(predicted * self._scale)
         is_binary = self.classes is not None and self._width == 1
         return np.column_stack([1 - predicted, predicted]) if is_binary else predicted
 
+    def row_weights(self, X: Any) -> Array | None:
+        if not isinstance(X, xgboost.DMatrix):
+            return None
+        weights = np.asarray(X.get_weight(), dtype=float)
+        # For ranking there is a weight for each group of rows instead.
+        return weights if len(weights) == X.num_row() else None
+
     def table_to_input(self, table: Any) -> Any:
-        return encode_categories(table, self._learner)
+        return self._encodings.encode(self._without_groups(table))
+
+    @property
+    def saved_format(self) -> str:
+        return "XGBoost UBJ"
 
     def saved_size(self, model: Any) -> int:
-        return len(booster_of(model).save_raw("ubj"))
+        size = len(booster_of(model).save_raw("ubj"))
+        if isinstance(model, xgboost.Booster):
+            return size
+        # An estimator's save_model adds a note of its kind, with 19 bytes of markers and lengths.
+        return size + 19 + len("scikit_learn" + json.dumps({"_estimator_type": model._get_type()}))
 
     def save(self, model: Any, path: Path, file_format: str) -> None:
         if file_format not in ("json", "ubj"):
@@ -119,7 +155,7 @@ class XGBoostAdapter(wk.Adapter):
         with tempfile.TemporaryDirectory() as folder:
             named = Path(folder, f"model.{file_format}")
             model.save_model(named)
-            Path(path).write_bytes(named.read_bytes())
+            Path(path).write_bytes(readable_by_older(named.read_bytes(), file_format))
 
     def _has_custom_objective(self) -> bool:
         if not isinstance(self.model, xgboost.Booster):
@@ -136,6 +172,11 @@ class XGBoostAdapter(wk.Adapter):
         config = json.loads(booster_of(self.model).save_config())
         return int(config["learner"]["generic_param"]["nthread"])
 
+    def _without_groups(self, X: Any) -> Any:
+        """A ranker takes a DataFrame's column ``qid`` for the rows' groups, not for a feature."""
+        has_groups = isinstance(self.model, xgboost.XGBRanker) and hasattr(X, "iloc") and "qid" in X
+        return X.drop(columns="qid") if has_groups else X
+
     def _as_matrix(self, X: Any) -> Any:
         """``X`` as the model reads it."""
         if isinstance(X, xgboost.DMatrix):
@@ -145,9 +186,9 @@ class XGBoostAdapter(wk.Adapter):
                     "without it and with y=None; the pruned model still accepts a base_margin."
                 )
             return X
-        given, expected = np.shape(X)[-1], int(self._learner["learner_model_param"]["num_feature"])
-        if given != expected:
-            raise ValueError(f"X has {given} features, but the model takes {expected}.")
+        X = self._without_groups(X)
+        if (given := np.shape(X)[-1]) != self._n_features:
+            raise ValueError(f"X has {given} features, but the model takes {self._n_features}.")
         types = None if hasattr(X, "columns") else self._learner.get("feature_types")
         return xgboost.DMatrix(
             X,

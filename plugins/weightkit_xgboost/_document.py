@@ -9,12 +9,48 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Json: TypeAlias = dict[str, Any]
 
+NO_PARENT = 2**31 - 1
+_PER_NODE = {
+    *("left_children", "right_children", "parents", "split_indices", "split_conditions"),
+    *("split_type", "default_left", "base_weights"),
+}
+_PER_SET = {"categories", "categories_nodes", "categories_segments", "categories_sizes"}
+_STATISTICS = {"loss_changes", "sum_hessian"}  # which vector leaves lack before XGBoost 3.2
+_PER_TREE = {"trees", "tree_info", "iteration_indptr"}
+
 
 def tree_section(learner: Json) -> Json:
     """The part of a saved model or of its configuration that dart nests one level deeper."""
     booster: Json = learner["gradient_booster"]
     section: Json = booster.get("gbtree", booster)
     return section
+
+
+def dropout_weights(learner: Json) -> Sequence[float] | None:
+    """The factor by which dart multiplies each tree. XGBoost 3.4 moved these in with the trees."""
+    holders = (learner["gradient_booster"], tree_section(learner)["model"])
+    return next((holder["weight_drop"] for holder in holders if "weight_drop" in holder), None)
+
+
+def unknown_layout(learner: Json) -> str | None:
+    """What in a saved model is not laid out as this plugin knows it; None if all is well.
+
+    A list that is not known may hold something for each tree or node, which would go stale.
+    """
+    booster, section = learner["gradient_booster"], tree_section(learner)
+    if booster["name"] not in ("gbtree", "dart") or "model" not in section:
+        return f"its booster is {booster['name']!r}"
+    model = section["model"]
+    parts = [(booster, set(), {"weight_drop"}), (model, _PER_TREE, {"weight_drop"})]
+    for tree in model.get("trees", [])[:1]:
+        parts.append((tree, _PER_NODE | _PER_SET, {*_STATISTICS, "leaf_weights"}))
+    for part, required, optional in parts:
+        lists = {key for key, value in part.items() if isinstance(value, list | np.ndarray)}
+        if lacking := required - lists:
+            return f"it lacks {min(lacking)!r}"
+        if strange := lists - required - optional:
+            return f"it holds {min(strange)!r}"
+    return None
 
 
 def count_outputs(learner: Json) -> int:
@@ -26,13 +62,19 @@ def leaf_width(tree: Json) -> int:
     return max(int(tree["tree_param"]["size_leaf_vector"]), 1)
 
 
-def live_nodes(tree: Json) -> Array | None:
-    """The nodes still in a tree from which XGBoost's own pruner cut some; otherwise None."""
+def without_deleted(tree: Json) -> Json:
+    """A tree without the nodes that XGBoost's own pruner cut off, which it goes on storing."""
     if tree["tree_param"].get("num_deleted", "0") == "0":
-        return None
-    is_live = _parents(tree) >= 0
-    is_live[0] = True
-    return np.flatnonzero(is_live)
+        return tree
+    parents = _parents(tree)
+    live = np.union1d([0], np.flatnonzero(parents >= 0))
+    cut = {key: tree[key][live] for key in _PER_NODE | _STATISTICS}
+    cut |= {"parents": parents[live], "categories_nodes": tree["categories_nodes"]}
+    for key in ("left_children", "right_children", "parents", "categories_nodes"):
+        cut[key] = np.where(cut[key] < 0, -1, np.searchsorted(live, cut[key])).astype(np.int32)
+    cut["parents"][0] = NO_PARENT
+    counts = {"num_nodes": str(len(live)), "num_deleted": "0"}
+    return {**tree, **cut, "tree_param": tree["tree_param"] | counts}
 
 
 def _parents(tree: Json) -> Array:
@@ -44,7 +86,7 @@ def _parents(tree: Json) -> Array:
 
 
 def read_nodes(tree: Json) -> tuple[Array, Array]:
-    """The values and parents of a tree's live nodes; inner nodes have the value 0."""
+    """The values and parents of a tree's nodes; inner nodes have the value 0."""
     is_leaf, width = tree["left_children"] < 0, leaf_width(tree)
     if width == 1:
         values = np.where(is_leaf, tree["split_conditions"], 0).astype(float)
@@ -52,10 +94,7 @@ def read_nodes(tree: Json) -> tuple[Array, Array]:
         key, rows = _vector_leaves(tree, is_leaf)
         values = np.zeros((len(is_leaf), width))
         values[is_leaf] = tree[key].reshape(-1, width)[rows]
-    parents, live = _parents(tree), live_nodes(tree)
-    if live is None:
-        return values, parents
-    return values[live], np.where(parents[live] < 0, -1, np.searchsorted(live, parents[live]))
+    return values, _parents(tree)
 
 
 def _vector_leaves(tree: Json, is_leaf: Array) -> tuple[str, Array]:
@@ -66,36 +105,40 @@ def _vector_leaves(tree: Json, is_leaf: Array) -> tuple[str, Array]:
 
 
 def with_leaves(tree: Json, values: Array) -> Json:
-    """A copy of a tree with new leaves, given for its live nodes."""
-    is_leaf, width, live = tree["left_children"] < 0, leaf_width(tree), live_nodes(tree)
+    """A copy of a tree with new leaves."""
+    is_leaf, width = tree["left_children"] < 0, leaf_width(tree)
     if width > 1:
         key, rows = _vector_leaves(tree, is_leaf)
         stored = tree[key].reshape(-1, width).copy()
         stored[rows] = values[is_leaf]
         return {**tree, key: stored}
-    if live is not None:
-        values, given = np.zeros(len(is_leaf)), values
-        values[live] = given
     stored = np.where(is_leaf, values, tree["split_conditions"]).astype(np.float32)
     return {**tree, "split_conditions": stored}
 
 
 def numbering_document(document: Json, trees: Sequence[Json]) -> Json:
     """A model with an output for each tree, which is the number of the node where a row lands."""
-    numbered = []
-    for tree in trees:
-        live = live_nodes(tree)
-        numbered.append(
-            with_leaves(tree, np.arange(len(tree["parents"] if live is None else live)))
-        )
-    learner = with_trees(document, numbered, range(len(trees)), n_rounds=1)["learner"]
-    shape = {"base_score": "0", "num_class": "0", "num_target": str(len(trees))}
+    numbered = [with_leaves(tree, np.arange(len(tree["parents"]))) for tree in trees]
+    return with_outputs(document, numbered, range(len(trees)))
+
+
+def with_outputs(document: Json, trees: Sequence[Json], outputs: Sequence[int]) -> Json:
+    """A model that reads the same features, and only adds up ``trees`` into ``outputs``."""
+    learner = with_trees(document, trees, outputs, n_rounds=1)["learner"]
+    model = {k: v for k, v in tree_section(learner)["model"].items() if k != "weight_drop"}
+    shape = {"base_score": "0", "num_class": "0", "num_target": str(max(outputs) + 1)}
     learner |= {
-        "gradient_booster": {"name": "gbtree", "model": tree_section(learner)["model"]},
+        "gradient_booster": {"name": "gbtree", "model": model},
         "learner_model_param": learner["learner_model_param"] | shape,
         "objective": {"name": "reg:squarederror", "reg_loss_param": {"scale_pos_weight": "1"}},
     }
     return {**document, "learner": learner}
+
+
+def with_base_score(document: Json, base_score: str) -> Json:
+    learner = document["learner"]
+    shape = learner["learner_model_param"] | {"base_score": base_score}
+    return {**document, "learner": learner | {"learner_model_param": shape}}
 
 
 def with_trees(
@@ -117,8 +160,9 @@ def with_trees(
     booster = {**tree_section(learner), "model": model}
     if "gbtree" in learner["gradient_booster"]:
         booster = {**learner["gradient_booster"], "gbtree": booster}
-    if "weight_drop" in booster:
-        booster["weight_drop"] = [1.0] * len(trees)
+    for holder in (booster, model):
+        if "weight_drop" in holder:
+            holder["weight_drop"] = [1.0] * len(trees)
     attributes = {key: value for key, value in learner["attributes"].items() if key != "best_score"}
     if "best_iteration" in attributes:
         attributes["best_iteration"] = str(n_rounds - 1)

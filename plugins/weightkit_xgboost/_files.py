@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from weightkit_xgboost import _ubjson
-from weightkit_xgboost._document import Json, count_outputs, leaf_width, tree_section
+from weightkit_xgboost._document import (
+    Json,
+    count_outputs,
+    dropout_weights,
+    leaf_width,
+    tree_section,
+)
 
 _PER_NODE = ("left_children", "right_children", "parents", "split_indices", "split_conditions")
 
@@ -53,10 +59,15 @@ def _check_model(learner: Json) -> None:
     model = tree_section(learner)["model"]
     n_trees = int(model["gbtree_model_param"]["num_trees"])
     starts = np.asarray(model.get("iteration_indptr", [0, n_trees]))
-    factors = learner["gradient_booster"].get("weight_drop", model["trees"])
+    factors = dropout_weights(learner)
     if (
         sorted(tree["id"] for tree in model["trees"]) != list(range(n_trees))
-        or {len(model["tree_info"]), len(factors), starts[-1]} != {n_trees}
+        or {
+            len(model["tree_info"]),
+            len(model["trees"] if factors is None else factors),
+            starts[-1],
+        }
+        != {n_trees}
         or starts[0] != 0
         or (np.diff(starts) < 0).any()
         or not set(model["tree_info"]) <= set(range(count_outputs(learner)))
@@ -110,3 +121,24 @@ def _vectors_are_sound(tree: Json, n_outputs: int) -> bool:
     rows = np.sort(np.asarray(tree["right_children"])[is_leaf])
     whole = len(tree["leaf_weights"]) == len(rows) * n_outputs == len(rows) * leaf_width(tree)
     return whole and np.array_equal(rows, np.arange(len(rows)))
+
+
+def readable_by_older(saved: bytes, file_format: str) -> bytes:
+    """A saved model, with a ``base_score`` that all outputs share written as a plain number.
+
+    From 3.1, XGBoost writes a list there, which earlier versions silently read as 0.5.
+    """
+    is_json = file_format == "json"
+    key = b'"base_score":"' if is_json else b"base_scoreSL"
+    start = saved.index(key, saved.rindex(b"learner_model_param")) + len(key)
+    if is_json:
+        stop = saved.index(b'"', start)
+        text = saved[start:stop]
+    else:
+        stop = start + 8 + int.from_bytes(saved[start : start + 8], "big")
+        text = saved[start + 8 : stop]
+    score, *others = set(text.strip(b"[]").split(b","))
+    if others:
+        return saved
+    length = b"" if is_json else len(score).to_bytes(8, "big")
+    return saved[:start] + length + score + saved[stop:]

@@ -2,7 +2,9 @@
 
 import pickle
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import wraps
+from inspect import isfunction
 from pathlib import Path
 from typing import Any, Literal
 
@@ -25,6 +27,12 @@ class Adapter(ABC):
     def __init__(self, model: Any) -> None:
         self.model = model
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Put the checks of :meth:`rebuild`'s arguments in front of each implementation of it."""
+        super().__init_subclass__(**options)
+        if isfunction(rebuild := vars(cls).get("rebuild")):
+            cls.rebuild = _with_checked_members(rebuild)  # type: ignore[method-assign]
+
     @property
     @abstractmethod
     def n_members(self) -> int:
@@ -38,7 +46,9 @@ class Adapter(ABC):
     def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> Any:
         """A new model with the raw prediction ``intercept + sum_i weights[i] * member_kept[i]``.
 
-        ``kept`` is ascending and never empty. ``intercept`` replaces the model's own.
+        ``kept`` is ascending and never empty. ``intercept`` replaces the model's own. Members that
+        are out of range, repeated or out of order raise ``ValueError``, as do weights that do not
+        match them; an implementation need not check that.
         """
 
     @property
@@ -187,6 +197,28 @@ class Adapter(ABC):
         Raises ``ValueError`` for a format that the library does not have.
         """
         raise ValueError(f"{type(model).__name__} cannot be saved as {file_format!r}.")
+
+
+def _with_checked_members(rebuild: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(rebuild)
+    def checked(adapter: Adapter, kept: Any, weights: Any, *args: Any, **options: Any) -> Any:
+        kept, weights = np.asarray(kept), np.asarray(weights, dtype=float)
+        if kept.ndim != 1 or not kept.size or kept.dtype.kind not in "iu":
+            raise ValueError(f"kept must list the positions of one or more members; got {kept!r}.")
+        if len(outside := kept[(kept < 0) | (kept >= adapter.n_members)]):
+            last = adapter.n_members - 1
+            raise ValueError(f"kept holds {outside[0]}, but the members are numbered 0 to {last}.")
+        if (kept[1:] <= kept[:-1]).any():
+            raise ValueError("kept must be ascending, with no member twice.")
+        if weights.shape != kept.shape:
+            raise ValueError(
+                f"{len(kept)} members are kept, but weights has shape {weights.shape}."
+            )
+        if not np.isfinite(weights).all():
+            raise ValueError("A member's weight is NaN or infinite.")
+        return rebuild(adapter, kept, weights, *args, **options)
+
+    return checked
 
 
 class _ByteCounter:
