@@ -141,7 +141,8 @@ class XGBoostAdapter(wk.Adapter):
         if isinstance(model, xgboost.Booster):
             return size
         # An estimator's save_model adds a note of its kind, with 19 bytes of markers and lengths.
-        return size + 19 + len("scikit_learn" + json.dumps({"_estimator_type": model._get_type()}))
+        kind = "classifier" if hasattr(model, "predict_proba") else "regressor"
+        return size + 19 + len("scikit_learn" + json.dumps({"_estimator_type": kind}))
 
     def save(self, model: Any, path: Path, file_format: str) -> None:
         if file_format not in ("json", "ubj"):

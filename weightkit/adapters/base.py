@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from weightkit._types import Array
+from weightkit.adapters.encoders import encoded_categories
 from weightkit.errors import AdapterError
 
 
@@ -109,6 +110,11 @@ class Adapter(ABC):
         return False
 
     @property
+    def equal_weights(self) -> bool:
+        """Whether the model can only average equally, so that pruning only chooses members."""
+        return False
+
+    @property
     def member_names(self) -> Sequence[Hashable]:
         return range(self.n_members)
 
@@ -128,8 +134,10 @@ class Adapter(ABC):
         """The input columns that hold categories, by position, with the values that each knows.
 
         None stands for values that the model does not record, as when it keeps only their hashes.
+        The default finds the scikit-learn encoders in the model, whose values may include the NaN
+        or None that marked a gap in training.
         """
-        return {}
+        return encoded_categories(self.model, self.feature_names)
 
     def inverse_link(self, raw: Array) -> Array:
         """From raw predictions to what :meth:`predict` gives."""
@@ -153,6 +161,13 @@ class Adapter(ABC):
                 "override predict(model, X)."
             )
         return np.asarray(getattr(model, method)(X))
+
+    def retuned(self, model: Any, X: Any) -> Any:
+        """``model``, a rebuilt one, with what depends on rows set again to match the original.
+
+        An example is a threshold that flags a given share of ``X``. None if there is no such thing.
+        """
+        return None
 
     def fitting_data(self) -> tuple[Any, Any] | None:
         """``(X, y)`` for a model that carries its own rows, used when ``prune`` is given none."""
