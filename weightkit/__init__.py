@@ -11,6 +11,7 @@ from weightkit import _moved  # noqa: F401  (lets pickles from earlier releases 
 
 if TYPE_CHECKING:
     from weightkit.adapters.base import Adapter
+    from weightkit.adapters.collection import CollectionAdapter
     from weightkit.adapters.discovery import adapt, register, unregister
     from weightkit.adapters.hooks import hookimpl
     from weightkit.adapters.splits import SplitTree, TreeFormat
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from weightkit.comparison.weighters import compare_weighters
     from weightkit.errors import AdapterError, ConvergenceWarning, UnsupportedModelError
     from weightkit.pruning.estimators import PrunedClassifier, PrunedRegressor
+    from weightkit.pruning.keep import keep
     from weightkit.pruning.prune import prune
     from weightkit.pruning.result import PruneResult
     from weightkit.sampling.posterior import Posterior
@@ -46,6 +48,7 @@ __all__ = [
     "ADSS",
     "Adapter",
     "AdapterError",
+    "CollectionAdapter",
     "Comparison",
     "ConvergenceWarning",
     "DoubleSpikeDirichlet",
@@ -73,6 +76,7 @@ __all__ = [
     "compare_pruning",
     "compare_weighters",
     "hookimpl",
+    "keep",
     "make_weighter",
     "plot_frontier",
     "plot_inclusion",
@@ -86,6 +90,7 @@ __all__ = [
 
 _NAMES_BY_MODULE = {
     "adapters.base": ["Adapter"],
+    "adapters.collection": ["CollectionAdapter"],
     "adapters.discovery": ["adapt", "register", "unregister"],
     "adapters.hooks": ["hookimpl"],
     "adapters.splits": ["SplitTree", "TreeFormat"],
@@ -97,6 +102,7 @@ _NAMES_BY_MODULE = {
     "comparison.weighters": ["compare_weighters"],
     "errors": ["AdapterError", "ConvergenceWarning", "UnsupportedModelError"],
     "pruning.estimators": ["PrunedClassifier", "PrunedRegressor"],
+    "pruning.keep": ["keep"],
     "pruning.prune": ["prune"],
     "pruning.result": ["PruneResult"],
     "sampling.posterior": ["Posterior"],

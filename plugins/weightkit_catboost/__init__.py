@@ -10,7 +10,7 @@ import weightkit as wk
 if TYPE_CHECKING:
     from pathlib import Path
 
-__all__ = ["weightkit_adapter", "weightkit_load_model"]
+__all__ = ["weightkit_adapter", "weightkit_estimator", "weightkit_load_model"]
 
 _JSON_START = re.compile(rb'\s*\{\s*"(ctr_data|features_info|model_info|oblivious_trees)"')
 
@@ -35,3 +35,13 @@ def weightkit_load_model(path: Path) -> Any:
     from weightkit_catboost._files import load
 
     return load(path, "cbm" if head.startswith(b"CBM1") else "json")
+
+
+@wk.hookimpl(trylast=True)
+def weightkit_estimator(model: Any) -> Any:
+    """Give a plain ``CatBoost`` scikit-learn's interface."""
+    if not any(base.__module__.startswith("catboost.") for base in type(model).__mro__):
+        return None
+    from weightkit_catboost._estimators import as_estimator
+
+    return as_estimator(model)

@@ -9,7 +9,7 @@ import weightkit as wk
 if TYPE_CHECKING:
     from pathlib import Path
 
-__all__ = ["weightkit_adapter", "weightkit_load_model"]
+__all__ = ["weightkit_adapter", "weightkit_estimator", "weightkit_load_model"]
 
 
 @wk.hookimpl(trylast=True)
@@ -32,3 +32,13 @@ def weightkit_load_model(path: Path) -> Any:
     from weightkit_lightgbm._files import load
 
     return load(path)
+
+
+@wk.hookimpl(trylast=True)
+def weightkit_estimator(model: Any) -> Any:
+    """Give a ``Booster`` scikit-learn's interface."""
+    if not any(base.__module__.startswith("lightgbm.") for base in type(model).__mro__):
+        return None
+    from weightkit_lightgbm._estimators import as_estimator
+
+    return as_estimator(model)

@@ -10,6 +10,7 @@ from scipy import sparse
 
 import weightkit as wk
 from weightkit_lightgbm._base import LightGBMAdapter, booster_of
+from weightkit_lightgbm._estimators import adapt_folds
 from weightkit_lightgbm._splits import read_split_tree, write_split_tree
 from weightkit_lightgbm._text import (
     ZERO,
@@ -29,9 +30,7 @@ _BLOCK_ROWS = 8192
 
 def find_adapter(model: Any) -> wk.Adapter | None:
     if isinstance(model, lightgbm.CVBooster):
-        raise wk.UnsupportedModelError(
-            "A CVBooster holds one model for each fold; prune each of its .boosters."
-        )
+        return adapt_folds(model)
     if not isinstance(model, lightgbm.Booster | lightgbm.LGBMModel):
         return None
     if not isinstance(model, lightgbm.Booster) and not model.__sklearn_is_fitted__():

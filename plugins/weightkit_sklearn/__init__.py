@@ -1,7 +1,8 @@
-"""Adapters for scikit-learn's ensembles, pipelines and searches, and a loader for skops files."""
+"""Adapters for scikit-learn's ensembles, wrappers and lists of models, and a skops loader."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import weightkit as wk
@@ -14,7 +15,11 @@ __all__ = ["weightkit_adapter", "weightkit_load_model"]
 
 @wk.hookimpl(trylast=True)
 def weightkit_adapter(model: Any) -> wk.Adapter | None:
-    """Adapt a scikit-learn ensemble, or a pipeline or search that holds any supported model."""
+    """Adapt a scikit-learn ensemble, a wrapper of any supported model, or a list of models."""
+    if isinstance(model, list | tuple | Mapping):
+        from weightkit_sklearn._collections import adapt_collection
+
+        return adapt_collection(model)
     if not any(base.__module__.startswith("sklearn.") for base in type(model).__mro__):
         return None
     from weightkit_sklearn._dispatch import find_adapter

@@ -15,8 +15,9 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_array, validate_data
 
 import weightkit as wk
-from weightkit_sklearn._base import Array, SklearnAdapter, count_nodes, estimates_labels
+from weightkit_sklearn._base import Array, SklearnAdapter, estimates_labels
 from weightkit_sklearn._forests import ForestAdapter, copy_average
+from weightkit_sklearn._nodes import count_nodes
 from weightkit_sklearn._trees import read_splits
 
 

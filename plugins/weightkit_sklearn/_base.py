@@ -57,13 +57,3 @@ def estimates_labels(estimator: Any) -> bool:
         if is_loss and _ROBUST_LOSS.search(value):
             return False
     return not _ROBUST_CLASS.search(type(estimator).__name__)
-
-
-def count_nodes(estimator: Any) -> int:
-    """The nodes in a tree or a supported ensemble; 1 for any other estimator."""
-    if hasattr(estimator, "tree_"):
-        return int(estimator.tree_.node_count)
-    try:
-        return int(wk.adapt(estimator).member_costs.sum())
-    except wk.UnsupportedModelError:
-        return 1

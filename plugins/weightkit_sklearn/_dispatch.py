@@ -4,12 +4,9 @@ from typing import Any
 
 import numpy as np
 from sklearn import ensemble
-from sklearn.calibration import CalibratedClassifierCV
-from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.model_selection._search import BaseSearchCV
-from sklearn.multiclass import OneVsOneClassifier, OneVsRestClassifier
-from sklearn.multioutput import MultiOutputClassifier, MultiOutputRegressor
+from sklearn.multiclass import OneVsOneClassifier, OutputCodeClassifier
 from sklearn.tree import BaseDecisionTree
 from sklearn.utils.validation import check_is_fitted
 
@@ -17,6 +14,7 @@ import weightkit as wk
 from weightkit_sklearn._bagging import BagAdapter, TreeBagAdapter
 from weightkit_sklearn._boosting import LINKS, GradientBoostingAdapter, HistGradientBoostingAdapter
 from weightkit_sklearn._forests import ForestAdapter
+from weightkit_sklearn._stacking import StackAdapter
 from weightkit_sklearn._votes import AdaBoostAdapter, VotingAdapter
 from weightkit_sklearn._wrappers import WeightsOnlyAdapter
 from weightkit_sklearn._wrapping import find_wrapper
@@ -38,20 +36,13 @@ _ADAPTERS: dict[tuple[type, ...], type[wk.Adapter]] = {
 }
 _REFUSALS: dict[tuple[type, ...], str] = {
     (ensemble.AdaBoostRegressor,): "it predicts a weighted median of its members, not a sum",
-    (ensemble.StackingRegressor, ensemble.StackingClassifier): (
-        "its final estimator need not be a weighted sum. Use a weighter as the final estimator"
-    ),
     (
         ensemble.IsolationForest,
     ): "it scores path lengths against a threshold that is tied to its trees",
     (ensemble.RandomTreesEmbedding,): "its trees make features, not predictions",
     (BaseDecisionTree,): "it is a single tree, not an ensemble. See its ccp_alpha parameter",
-    (
-        CalibratedClassifierCV,
-    ): "its calibration is tied to the whole ensemble. Prune first, then calibrate",
-    (TransformedTargetRegressor,): "it wraps a model of another target. Prune its regressor_",
-    (MultiOutputRegressor, MultiOutputClassifier, OneVsRestClassifier, OneVsOneClassifier): (
-        "it holds several separate models. Prune each of its estimators_"
+    (OneVsOneClassifier, OutputCodeClassifier): (
+        "it decodes its models' votes, and has no probabilities to keep. Prune its estimators_"
     ),
 }
 
@@ -64,6 +55,12 @@ def find_adapter(model: Any) -> wk.Adapter | None:
         if not hasattr(model, "best_estimator_"):
             raise _refusal(model, "with refit=False it keeps no fitted model")
         return wk.adapt(model.best_estimator_)
+    if isinstance(model, ensemble.StackingRegressor | ensemble.StackingClassifier):
+        check_is_fitted(model)
+        stack = StackAdapter(model)
+        if obstacle := stack.obstacle():
+            raise _refusal(model, obstacle)
+        return stack
     for kinds, reason in _REFUSALS.items():
         if isinstance(model, kinds):
             raise _refusal(model, reason)

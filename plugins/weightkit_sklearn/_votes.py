@@ -2,18 +2,15 @@
 
 import copy
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from weightkit_sklearn._base import (
-    Array,
-    SklearnAdapter,
-    copy_with,
-    count_nodes,
-    estimates_labels,
-)
+import weightkit as wk
+from weightkit_sklearn._base import Array, SklearnAdapter, copy_with, estimates_labels
+from weightkit_sklearn._nodes import count_nodes
 
 
 class _WeightedAdapter(SklearnAdapter):
@@ -25,16 +22,15 @@ class _WeightedAdapter(SklearnAdapter):
     def n_members(self) -> int:
         return len(self.model.estimators_)
 
-    @property
+    @cached_property
     def member_costs(self) -> Array:
         return np.array([count_nodes(member) for member in self.model.estimators_])
 
-    def _copy_members(self, kept: Array, weights: Array, intercept: float | Array) -> list[Any]:
+    def _check_weights(self, weights: Array, intercept: float | Array) -> None:
         if np.any(intercept) or not np.isclose(np.sum(weights), 1):
             raise ValueError(
                 f"A {type(self.model).__name__} needs weights that sum to 1, and no intercept."
             )
-        return [copy.deepcopy(self.model.estimators_[member]) for member in kept]
 
 
 class VotingAdapter(_WeightedAdapter):
@@ -53,20 +49,32 @@ class VotingAdapter(_WeightedAdapter):
     def fits_labels(self) -> bool:
         return all(estimates_labels(member) for member in self.model.estimators_)
 
+    @property
+    def signed_weights(self) -> bool:
+        return self.classes is None  # a negative weight could make a probability negative
+
     def member_predictions(self, X: Any) -> Array:
-        method = "predict" if self.classes is None else "predict_proba"
-        predictions = [getattr(member, method)(X) for member in self.model.estimators_]
-        return np.stack(predictions, axis=1, dtype=float)
+        return np.stack([self._ask(member, X) for member in range(self.n_members)], axis=1)
+
+    def _ask(self, member: int, X: Any) -> Array:
+        model, name = self.model.estimators_[member], self.member_names[member]
+        try:
+            predicted = model.predict(X) if self.classes is None else model.predict_proba(X)
+        except Exception as error:  # each library has error classes of its own
+            error.add_note(f"This came from the member {name!r}.")
+            raise
+        if self.classes is None and np.ndim(predicted) != 1:
+            raise wk.UnsupportedModelError(
+                f"The member {name!r} predicts a table of shape {np.shape(predicted)}, but a "
+                "VotingRegressor takes one number a row."
+            )
+        return np.asarray(predicted, dtype=float)
 
     def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> Any:
-        members = self._copy_members(kept, weights, intercept)
-        names = [str(self.member_names[member]) for member in kept]
-        templates = dict(self.model.estimators)
+        self._check_weights(weights, intercept)
         return copy_with(
             self.model,
-            estimators=[(name, copy.deepcopy(templates[name])) for name in names],
-            estimators_=members,
-            named_estimators_=Bunch(**dict(zip(names, members, strict=True))),
+            **copy_members(self.model, kept),
             # On this grid sums are exact, so rounding cannot take a probability past 1.
             weights=(np.round(np.asarray(weights, dtype=float) * 2**50) / 2**50).tolist(),
         )
@@ -97,10 +105,22 @@ class AdaBoostAdapter(_WeightedAdapter):
         return np.asarray(np.where(is_chosen, 1 / rivals, -1 / rivals**2))
 
     def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> Any:
+        self._check_weights(weights, intercept)
         return copy_with(
             self.model,
-            estimators_=self._copy_members(kept, weights, intercept),
+            estimators_=[copy.deepcopy(self.model.estimators_[member]) for member in kept],
             estimator_weights_=np.array(weights, dtype=float),
             estimator_errors_=self.model.estimator_errors_[kept],
             n_estimators=len(kept),
         )
+
+
+def copy_members(model: Any, kept: Array) -> dict[str, Any]:
+    """The three attributes in which a vote or a stack holds its members, cut down to ``kept``."""
+    present = [pair for pair in model.estimators if pair[1] != "drop"]
+    # In one go, so that a template that is itself the fitted member is not stored twice.
+    templates, members = copy.deepcopy(
+        ([present[member] for member in kept], [model.estimators_[member] for member in kept])
+    )
+    named = Bunch(**{name: member for (name, _), member in zip(templates, members, strict=True)})
+    return {"estimators": templates, "estimators_": members, "named_estimators_": named}

@@ -10,7 +10,7 @@ import weightkit as wk
 if TYPE_CHECKING:
     from pathlib import Path
 
-__all__ = ["weightkit_adapter", "weightkit_load_model"]
+__all__ = ["weightkit_adapter", "weightkit_estimator", "weightkit_load_model"]
 
 _JSON_START = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*("version"\s*:[\s\d,\[\]]*)?"learner"')
 _UBJ_START = re.compile(rb"\{[iUIlL]\x00{0,7}\x07learner")
@@ -37,3 +37,13 @@ def weightkit_load_model(path: Path) -> Any:
     from weightkit_xgboost._files import load
 
     return load(path, is_json=is_json)
+
+
+@wk.hookimpl(trylast=True)
+def weightkit_estimator(model: Any) -> Any:
+    """Give a ``Booster`` scikit-learn's interface."""
+    if not any(base.__module__.startswith("xgboost.") for base in type(model).__mro__):
+        return None
+    from weightkit_xgboost._estimators import as_estimator
+
+    return as_estimator(model)

@@ -27,6 +27,14 @@ def weightkit_adapter(model: Any) -> Adapter | None:
     """
 
 
+@hookspec(firstresult=True)
+def weightkit_estimator(model: Any) -> Any:
+    """Return ``model`` as a fitted scikit-learn estimator of its own library, or None.
+
+    It lets a model that lacks that interface, such as a bare booster, join a list of models.
+    """
+
+
 @hookspec
 def weightkit_weighters() -> Mapping[str, Callable[[], Any]] | None:
     """Return weighter classes by name."""

@@ -149,6 +149,10 @@ class WrapperAdapter(Adapter):
             return self.inner[0].predict(*self.unwrap(model, X))
         return super().predict(model, X)
 
+    def inverse_link(self, raw: Array) -> Array:
+        """A wrapper has no raw scale: it is judged by what :meth:`predict` gives."""
+        return raw
+
     def member_predictions(self, X: Any) -> Array:
         raise self._not_a_sum()
 

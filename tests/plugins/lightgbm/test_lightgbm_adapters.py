@@ -14,8 +14,8 @@ def test_an_unfitted_model_is_a_value_error():
         wk.adapt(lightgbm.LGBMRegressor())
 
 
-def test_a_cv_booster_is_refused():
-    with pytest.raises(wk.UnsupportedModelError, match="each fold"):
+def test_an_empty_cv_booster_is_not_fitted():
+    with pytest.raises(ValueError, match="not fitted"):
         wk.adapt(lightgbm.CVBooster())
 
 

@@ -1,0 +1,94 @@
+"""Wrappers that were tuned to their model's output, which the smaller model therefore imitates."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.isotonic import IsotonicRegression
+
+from weightkit_sklearn._base import Array, copy_with
+from weightkit_sklearn._wrapping.base import SklearnWrapper
+
+# An isotonic fit to smooth targets would otherwise store a step for nearly every row.
+_ISOTONIC_STEPS = 50
+
+
+class ThresholdWrapper(SklearnWrapper):
+    """``FixedThresholdClassifier`` and ``TunedThresholdClassifierCV``. The threshold is kept."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        if not hasattr(model, "estimator_") and hasattr(model, "threshold"):
+            self.fitted = "estimator"  # a fixed threshold works unfitted, around a fitted model
+
+    def decisions(self, model: Any, X: Any) -> Array:
+        return np.asarray(model.predict(X))
+
+
+class CalibrationWrapper(SklearnWrapper):
+    """``CalibratedClassifierCV``: the mean over its folds of a model and its calibrators."""
+
+    redundant = True
+
+    @property
+    def kind(self) -> Literal["mean"]:
+        return "mean"
+
+    @property
+    def parts(self) -> Sequence[Any]:
+        return [fold.estimator for fold in self.model.calibrated_classifiers_]
+
+    def with_parts(self, parts: Sequence[Any]) -> Any:
+        pairs = zip(self.model.calibrated_classifiers_, parts, strict=True)
+        folds = [copy_with(fold, estimator=part) for fold, part in pairs if part is not None]
+        return self._copy(folds[0].estimator, calibrated_classifiers_=folds)
+
+    def retuned(self, model: Any, X: Any) -> Any:
+        """Each score is mapped to the original's mean probability among the rows with that score.
+
+        If the original is calibrated, so is that, and it takes no labels.
+        """
+        wanted = self.model.predict_proba(X)
+        retuned = copy.copy(model)
+        retuned.calibrated_classifiers_ = [
+            _recalibrated(fold, X, wanted) for fold in model.calibrated_classifiers_
+        ]
+        return retuned
+
+
+def _recalibrated(fold: Any, X: Any, wanted: Array) -> Any:
+    estimator, fold = fold.estimator, copy.copy(fold)
+    has_margin = hasattr(estimator, "decision_function")
+    scores = np.asarray((estimator.decision_function if has_margin else estimator.predict_proba)(X))
+    scores = scores.astype(float).reshape(len(wanted), -1)
+    if fold.method == "temperature":
+        fold.calibrators = [_fit_to_chances(fold.calibrators[0], scores, wanted)]
+        return fold
+    # A fold's model may have lacked a class. With two classes, only the second has a calibrator.
+    classes = np.searchsorted(fold.classes, estimator.classes_)
+    if len(fold.classes) == 2:
+        scores, classes = scores[:, -1:], np.array([1])
+    fold.calibrators = [
+        _fit_to_chance(calibrator, score, wanted[:, position])
+        for calibrator, score, position in zip(fold.calibrators, scores.T, classes, strict=False)
+    ]
+    return fold
+
+
+def _fit_to_chance(calibrator: Any, scores: Array, chance: Array) -> Any:
+    if not isinstance(calibrator, IsotonicRegression):
+        return _fit_to_chances(calibrator, scores, np.column_stack([1 - chance, chance]))
+    edges = np.quantile(scores, np.linspace(0, 1, _ISOTONIC_STEPS + 1)[1:-1])
+    steps = np.unique(np.searchsorted(edges, scores), return_inverse=True)[1]
+    counts = np.bincount(steps)
+    means = (np.bincount(steps, values) / counts for values in (scores, chance))
+    return clone(calibrator).fit(*means, sample_weight=counts)
+
+
+def _fit_to_chances(calibrator: Any, scores: Array, chances: Array) -> Any:
+    """Calibrators take labels, so each row is given once for each class, weighted by its chance."""
+    n_rows, n_classes = chances.shape
+    labels = np.tile(np.arange(n_classes), n_rows)
+    return clone(calibrator).fit(np.repeat(scores, n_classes, axis=0), labels, chances.ravel())
