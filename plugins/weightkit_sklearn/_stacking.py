@@ -1,6 +1,6 @@
 """Stacks whose final step is linear, and so a weighted sum of the base models."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -12,7 +12,7 @@ from sklearn.pipeline import Pipeline
 
 from weightkit_sklearn._base import Array, SklearnAdapter, copy_with, estimates_labels
 from weightkit_sklearn._nodes import count_nodes
-from weightkit_sklearn._votes import copy_members
+from weightkit_sklearn._votes import categories_of_members, copy_members
 
 _PROBE_ROWS = 20
 
@@ -61,6 +61,10 @@ class StackAdapter(SklearnAdapter):
     def fits_labels(self) -> bool:
         is_usual = self.classes is None or self._is_logistic
         return is_usual and estimates_labels(self.model.final_estimator_)
+
+    @property
+    def categories(self) -> Mapping[int, Sequence[Any] | None]:
+        return {**super().categories, **categories_of_members(self.model)}
 
     def obstacle(self) -> str | None:
         """Why this stack cannot be pruned, if it cannot."""

@@ -1,7 +1,8 @@
 """Ensembles that store a weight for each member: voting and AdaBoost."""
 
 import copy
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, Literal
 
@@ -48,6 +49,10 @@ class VotingAdapter(_WeightedAdapter):
     @property
     def fits_labels(self) -> bool:
         return all(estimates_labels(member) for member in self.model.estimators_)
+
+    @property
+    def categories(self) -> Mapping[int, Sequence[Any] | None]:
+        return {**super().categories, **categories_of_members(self.model)}
 
     @property
     def signed_weights(self) -> bool:
@@ -124,3 +129,12 @@ def copy_members(model: Any, kept: Array) -> dict[str, Any]:
     )
     named = Bunch(**{name: member for (name, _), member in zip(templates, members, strict=True)})
     return {"estimators": templates, "estimators_": members, "named_estimators_": named}
+
+
+def categories_of_members(model: Any) -> dict[int, Sequence[Any] | None]:
+    """The categories of those members of a vote or a stack that an adapter can read."""
+    found: dict[int, Sequence[Any] | None] = {}
+    for member in model.estimators_:
+        with suppress(wk.UnsupportedModelError):
+            found.update(wk.adapt(member).categories)
+    return found

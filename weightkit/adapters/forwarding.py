@@ -44,6 +44,7 @@ class ForwardingAdapter(Adapter):
     fits_labels = _from("part", "fits_labels")
     simplex_only = _from("part", "simplex_only")
     signed_weights = _from("part", "signed_weights")
+    equal_weights = _from("part", "equal_weights")
     member_names = _from("part", "member_names")
     member_costs = _from("part", "member_costs")
     feature_names = _from("wrapper", "feature_names")
@@ -71,6 +72,12 @@ class ForwardingAdapter(Adapter):
 
     def row_weights(self, X: Any) -> Array | None:
         return self.part.row_weights(self._input(X)) if self._answers("row_weights") else None
+
+    def retuned(self, model: Any, X: Any) -> Any:
+        if not self._answers("retuned"):
+            return None
+        part = self.part.retuned(*self.wrapper.unwrap(model, X))
+        return None if part is None else self.wrapper.with_parts([part])
 
     def table_to_input(self, table: Any) -> Any:
         return self.wrapper.table_to_input(table)

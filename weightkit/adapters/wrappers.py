@@ -19,7 +19,8 @@ class WrapperAdapter(Adapter):
     ``prune``, ``compress`` and ``keep`` make each part small and put the wrapper together again. A
     part may be any supported model, another wrapper included. A subclass implements :attr:`parts`
     and :meth:`with_parts`, and is made from the model alone. The wrapper's members are those of its
-    parts, one part after another.
+    parts, one part after another. If its own step was fitted to its parts' output, it may override
+    :meth:`retuned`, which is given rows that no part was trained on.
 
     Attributes
     ----------
@@ -56,13 +57,6 @@ class WrapperAdapter(Adapter):
         None has it imitate its own output, which suits a wrapper that was tuned to that output.
         """
         return y if self.transparent else None
-
-    def retuned(self, model: Any, X: Any) -> Any:
-        """``model``, a new wrapper, with its own step fitted again to match the original on ``X``.
-
-        None if there is nothing to fit. No part was trained on these rows.
-        """
-        return None
 
     def scored_labels(self, y: Any) -> Any:
         """The labels ``y`` in the form that :meth:`predict` is scored against."""
@@ -137,7 +131,7 @@ class WrapperAdapter(Adapter):
 
     @property
     def categories(self) -> Mapping[int, Sequence[Any] | None]:
-        return {} if self.changes_input else self.inner[0].categories
+        return super().categories if self.changes_input else self.inner[0].categories
 
     def table_to_input(self, table: Any) -> Any:
         if self.changes_input:
