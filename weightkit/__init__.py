@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from weightkit.adapters.splits import SplitTree, TreeFormat
     from weightkit.adapters.trees import Tree, TreeAdapter
     from weightkit.adapters.wrappers import WrapperAdapter
-    from weightkit.comparison.plots import plot_frontier, plot_inclusion, plot_trace, plot_weights
+    from weightkit.comparison.frontier import plot_frontier
+    from weightkit.comparison.plots import plot_inclusion, plot_trace, plot_weights
     from weightkit.comparison.pruning import compare_pruning
     from weightkit.comparison.result import Comparison
     from weightkit.comparison.weighters import compare_weighters
@@ -96,7 +97,8 @@ _NAMES_BY_MODULE = {
     "adapters.splits": ["SplitTree", "TreeFormat"],
     "adapters.trees": ["Tree", "TreeAdapter"],
     "adapters.wrappers": ["WrapperAdapter"],
-    "comparison.plots": ["plot_frontier", "plot_inclusion", "plot_trace", "plot_weights"],
+    "comparison.frontier": ["plot_frontier"],
+    "comparison.plots": ["plot_inclusion", "plot_trace", "plot_weights"],
     "comparison.pruning": ["compare_pruning"],
     "comparison.result": ["Comparison"],
     "comparison.weighters": ["compare_weighters"],

@@ -6,6 +6,7 @@ import re
 from typing import TYPE_CHECKING, Any
 
 import weightkit as wk
+from weightkit_catboost._retraining import weightkit_small_estimators
 
 if TYPE_CHECKING:
     from pathlib import Path

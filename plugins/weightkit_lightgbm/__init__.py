@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import weightkit as wk
+from weightkit_lightgbm._retraining import weightkit_small_estimators
 
 if TYPE_CHECKING:
     from pathlib import Path

@@ -8,7 +8,7 @@ import pluggy
 
 if TYPE_CHECKING:
     from argparse import ArgumentParser, _SubParsersAction
-    from collections.abc import Callable, Mapping
+    from collections.abc import Callable, Mapping, Sequence
     from pathlib import Path
 
     from weightkit.adapters.base import Adapter
@@ -51,3 +51,15 @@ def weightkit_load_model(path: Path) -> Any:
 @hookspec
 def weightkit_commands(subparsers: _SubParsersAction[ArgumentParser]) -> None:
     """Add commands, each with ``set_defaults(run=function)``; it gets the parsed arguments."""
+
+
+@hookspec(firstresult=True)
+def weightkit_small_estimators(
+    model: Any, n_members: int, n_leaves: int, learning_rate: float
+) -> Sequence[Any] | None:
+    """Return unfitted estimators to train in place of ``model``, or None if it is not yours.
+
+    ``compare_pruning`` tunes them as its ``"retrained"`` row. Each has ``fit`` and ``get_params``,
+    keeps the model's objective and constraints, and has ``n_members`` members of trees with at most
+    ``n_leaves`` leaves. Return as many, in the same order, whatever the size.
+    """

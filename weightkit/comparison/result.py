@@ -4,23 +4,27 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from os import PathLike
+from textwrap import indent
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from weightkit.comparison.plots import FIRST, plot_frontier
+from weightkit.comparison import verdict
+from weightkit.comparison.frontier import plot_frontier
+from weightkit.comparison.recipes import Recipe
 from weightkit.comparison.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# "How small can I go?" is answered with the smallest model whose loss is within this share.
-_CLOSE = 0.01
-_KEY = (
-    "change: against the full model on the same rows, ± one paired standard error; "
-    "{} is better. first: the model's first members, with no selection. fit_time: seconds."
-)
+_METHOD_NOTES = {
+    "compress": "new trees, written by compress",
+    "auto": "what prune does by default, which may refit the leaves",
+    verdict.FIRST: "the model's first members, with no selection",
+    "retrained": "a new model of the same library, tuned on a part of the fitting rows",
+}
+_FORMATS = {"size": ",.0f", "nodes": ",.0f", "bytes": ",.0f", "fit_time": ".2f"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +37,9 @@ class Comparison:
         Indexed by method, with a row for each ``size`` asked for. ``loss`` is on held-out rows;
         ``change`` is relative to the full model's (-0.02 is 2% better), and ``change_se`` its
         paired standard error. ``members``, ``nodes``, ``l1_error`` and ``fit_time`` (seconds) are
-        means over the folds, where they apply. ``error`` is empty unless the method failed.
+        means over the folds, where they apply. A comparison by ``nodes`` adds ``bytes``, as saved,
+        and ``predict_time``, in seconds for 1,000 rows. ``error`` is empty unless the method
+        failed.
     metric : str
         What ``loss`` measures.
     higher_is_better : bool
@@ -42,6 +48,11 @@ class Comparison:
         The row of the full model.
     rows : str
         Which rows were scored.
+    subject : str
+        The model and the data.
+    standings : tuple of str
+        For each row of the table: ``"best"`` of its size, a ``"tie"`` with the best (within two
+        standard errors, paired with it), or ``""``.
     """
 
     table: pd.DataFrame
@@ -49,28 +60,43 @@ class Comparison:
     higher_is_better: bool
     reference: str
     rows: str
+    subject: str = ""
+    standings: tuple[str, ...] = ()
+    _recipes: tuple[Recipe | None, ...] = ()
 
     @property
     def finding(self) -> str:
         """The result in a sentence or two: the best method, and the smallest that is as good."""
-        table = self.table.assign(rank=self.table["loss"] * (-1 if self.higher_is_better else 1))
-        full, rivals = table.loc[self.reference], table.drop(self.reference).dropna(subset="loss")
-        if rivals.empty:
+        best = verdict.best_position(*self._scores)
+        if best is None:
             return "Only the full model could be scored; the table says why."
-        best = rivals.sort_values(["rank", "members"], kind="stable").iloc[0]
-        # A method that gives back the full model ties with it, but for rounding.
-        tied = np.isclose(best["rank"], full["rank"], rtol=1e-9, atol=0)
-        wins = best["members"] < full["members"] if tied else best["rank"] < full["rank"]
-        opening = "Best" if wins else "Nothing beat the full model. Closest"
-        found = f"{opening}: {self._describe(best, full)}."
-        close = rivals[rivals["rank"] <= full["rank"] + _CLOSE * abs(full["loss"])]
-        if len(close) and close["members"].min() < best["members"]:
-            smallest = close.sort_values(["members", "rank"], kind="stable").iloc[0]
-            found += f" Smallest that loses under {_CLOSE:.0%}: {self._describe(smallest, full)}."
+        opening = "Best" if self._beats_full(best) else "Nothing beat the full model. Closest"
+        found = f"{opening}: {self._describe(best)}."
+        smallest = verdict.smallest_close_position(*self._scores)
+        if smallest not in (None, best):
+            found += f" Smallest that loses under {verdict.CLOSE:.0%}: {self._describe(smallest)}."
         return found
 
+    @property
+    def recommendation(self) -> str:
+        """One row to use: the smallest that loses under 1%, or failing that the best."""
+        position = verdict.recommended_position(*self._scores)
+        if position is None:
+            return self.finding
+        if verdict.smallest_close_position(*self._scores) is None:
+            limit = f"{verdict.CLOSE:.0%}"
+            advice = f"Nothing came within {limit} of the full model. The closest is"
+        else:
+            advice = "Use"
+        return f"{advice} {self._describe(position)}.{self._ties(position)}"
+
+    @property
+    def code(self) -> str:
+        """Code that makes the recommended model; empty if there is none."""
+        return self._recipe.code if self._recipe else ""
+
     def plot(self, ax: Axes | None = None, *, x: str = "members") -> Axes:
-        """Size against loss, by method. ``x`` is ``"members"`` or ``"nodes"``."""
+        """Size against loss, by method; see :func:`plot_frontier`."""
         return plot_frontier(self, ax, x=x)
 
     def to_html(self, path: str | PathLike[str] | None = None) -> str:
@@ -80,44 +106,104 @@ class Comparison:
     def __repr__(self) -> str:
         shown = self._shown().reset_index()
         text = shown.to_string(index=False, float_format="{:#.4g}".format, na_rep="")
-        return f"{self.finding}\n{self._note}\n\n{text}"
+        code = indent(self.code, "    ")
+        return "\n".join(filter(None, [self.recommendation, code, self._note])) + f"\n\n{text}"
 
     def _repr_html_(self) -> str:
         return self._report(plot=False)._repr_html_()
 
     @property
+    def _scores(self) -> tuple[pd.DataFrame, str, bool]:
+        return self.table, self.reference, self.higher_is_better
+
+    @property
+    def _recipe(self) -> Recipe | None:
+        position = verdict.recommended_position(*self._scores)
+        return self._recipes[position] if self._recipes and position is not None else None
+
+    @property
     def _note(self) -> str:
         full = self.table.loc[self.reference]
-        return f"The full model's {self.metric} is {full['loss']:.4g}, on {self.rows}."
+        score = f"The full model's {self.metric} is {full['loss']:.4g}, on {self.rows}."
+        return f"{self.subject}. {score}" if self.subject else score
 
     def _report(self, *, plot: bool) -> Report:
-        report = Report("Comparison", self.finding, self._note)
+        report = Report("Comparison", self.recommendation)
+        if self.code:
+            report.add_code(self.code)
+        report.add_note(f"{self._note} {self.finding}")
         if plot:
             report.add_plot("Size against loss", self.plot)
-        key = _KEY.format("positive" if self.higher_is_better else "negative")
-        if "auto" in self.table.index:
-            key += " auto: what prune does by default, which may refit the leaves."
-        report.add_table("All methods", self._shown(), key)
+        position = verdict.recommended_position(*self._scores)
+        marked = [] if position is None else [position]
+        report.add_table("All methods", self._shown(), self._key(), marked=marked)
         return report
 
-    def _describe(self, row: pd.Series, full: pd.Series) -> str:
-        count = f"{row['members']:,.0f} of {full['members']:,.0f} members"
-        who = f"the first {count}" if row.name == FIRST else f"{row.name} with {count}"
+    def _key(self) -> str:
+        better = "positive" if self.higher_is_better else "negative"
+        parts = [
+            f"change: against the full model on the same rows, ± one paired standard error; "
+            f"{better} is better",
+            f"best: of its size. tie: within {verdict.TIE_ERRORS} paired standard errors of that",
+            *(
+                f"{name}: {note}"
+                for name, note in _METHOD_NOTES.items()
+                if name in self.table.index
+            ),
+            "fit_time: seconds",
+        ]
+        if verdict.is_by_nodes(self.table):
+            parts.append("predict_ms: milliseconds for 1,000 rows, by the model's own library")
+        return ". ".join(parts) + "."
+
+    def _beats_full(self, position: int) -> bool:
+        row, full = self.table.iloc[position], self.table.loc[self.reference]
+        # A method that gives back the full model ties with it, but for rounding.
+        if np.isclose(row["loss"], full["loss"], rtol=1e-9, atol=0):
+            return bool(row[self._unit] < full[self._unit])
+        return bool(row["loss"] > full["loss"]) == self.higher_is_better
+
+    @property
+    def _unit(self) -> str:
+        return "nodes" if verdict.is_by_nodes(self.table) else "members"
+
+    def _describe(self, position: int) -> str:
+        row, full, unit = self.table.iloc[position], self.table.loc[self.reference], self._unit
+        count = f"{row[unit]:,.0f} of {full[unit]:,.0f} {unit}"
+        who = f"{row.name} with {count}"
+        if row.name == verdict.FIRST:
+            who = f"the first {count}" if unit == "members" else f"the first members, with {count}"
         if np.isnan(row["change"]):
             return f"{who}, {self.metric} {row['loss']:.4g}"
         return f"{who}, {self.metric} {_change(row)}"
 
+    def _ties(self, position: int) -> str:
+        """The methods that did as well as this row at its size, if it is among the best there."""
+        if not self.standings or not self.standings[position]:
+            return ""
+        sizes = self.table["size"].fillna(0).to_numpy()
+        tied = [
+            str(self.table.index[other])
+            for other, standing in enumerate(self.standings)
+            if standing and other != position and sizes[other] == sizes[position]
+        ]
+        return f" Tied with it: {', '.join(tied)}." if tied else ""
+
     def _shown(self) -> pd.DataFrame:
-        """The table as people read it."""
+        """The table as people read it, with what matters most on the left."""
         table = self.table.assign(change=self.table.apply(_change, axis=1))
         table.loc[self.reference, "change"] = ""
-        formats = {"size": ",.0f", "members": ",.4g", "nodes": ",.0f", "fit_time": ".2f"}
-        if table["members"].max() >= 1000:
-            formats["members"] = ",.0f"
+        table["standing"] = list(self.standings) or ""
+        formats = _FORMATS | {"members": ",.0f" if table["members"].max() >= 1000 else ",.4g"}
+        if "predict_time" in table:
+            table["predict_ms"] = table.pop("predict_time") * 1000
         for name in table.columns.intersection(list(formats)):
             table[name] = ["" if pd.isna(n) else format(n, formats[name]) for n in table[name]]
-        unused = [name for name in ("size", "error") if not any(table[name])]
-        return table.drop(columns=["change_se", *unused]).rename(columns={"loss": self.metric})
+        leading = ["size", "change", "standing", "loss"]
+        rest = table.columns.drop([*leading, "change_se", "error"])
+        unused = [name for name in ("size", "standing", "error") if not any(table[name])]
+        table = table[[*leading, *rest, "error"]].drop(columns=unused)
+        return table.rename(columns={"loss": self.metric})
 
 
 def _change(row: pd.Series) -> str:

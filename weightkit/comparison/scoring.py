@@ -11,11 +11,15 @@ from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 from weightkit.comparison.result import Comparison
 from weightkit.comparison.trials import Key, Trial, describe
+from weightkit.comparison.verdict import standings
 from weightkit.judging.batch import Batch
 from weightkit.judging.metrics import Metric
 
 _JACKKNIFE_BLOCKS = 40
-_COLUMNS = ["size", "members", "nodes", "loss", "change", "change_se", "l1_error", "fit_time"]
+_COLUMNS = [
+    *("size", "members", "nodes", "loss", "change", "change_se", "l1_error"),
+    *("bytes", "predict_time", "fit_time", "error"),
+]
 
 
 class Scoreboard:
@@ -41,66 +45,85 @@ class Scoreboard:
                 f"The metric {self._metric.name} scores a classifier, but this is a regression."
             ) from error
         keys = sorted(trials, key=lambda key: key[0] != reference)
-        records = [{"size": size, **self._row(trials[method, size])} for method, size in keys]
-        table = pd.DataFrame(records, pd.Index([method for method, _ in keys], name="method"))
-        table = table[[name for name in [*_COLUMNS, "error"] if name in table]]
+        figures, spreads = zip(*(self._row(trials[key]) for key in keys), strict=True)
+        table = pd.DataFrame(figures, pd.Index([method for method, _ in keys], name="method"))
+        table["size"] = pd.array([size for _, size in keys], "Int64")
+
+        def relative_error(row: int, baseline: int) -> float:
+            if spreads[row] is None or spreads[baseline] is None:
+                return np.nan
+            paired = self._jackknife if self._given else self._delta
+            return paired(spreads[row], spreads[baseline])
+
+        def difference_error(row: int, baseline: int) -> float:
+            return relative_error(row, baseline) * abs(float(table["loss"].iloc[baseline]))
+
+        table["change"] = (table["loss"] - self._base) / (abs(self._base) or np.nan)
+        table["change_se"] = [relative_error(row, 0) for row in range(len(table))]
+        table = table[[name for name in _COLUMNS if name in table]]
         if not self._metric.against_labels:
             rows += ", against the full model's own output"
+        higher_is_better = self._metric.higher_is_better
         return Comparison(
-            table.astype({"size": "Int64"}),
+            table,
             self._metric.name,
-            self._metric.higher_is_better,
+            higher_is_better,
             reference,
             rows,
+            standings=standings(table, reference, higher_is_better, difference_error),
+            _recipes=tuple(trials[key][-1].recipe for key in keys),
         )
 
-    def _row(self, trials: list[Trial]) -> dict[str, Any]:
+    def _row(self, trials: list[Trial]) -> tuple[dict[str, Any], Array | None]:
+        """A row's figures, and the losses from which its standard errors follow."""
         # A method that failed on any fold gets no score: the rest would not pair with the others'.
         if error := next((trial.error for trial in trials if trial.error), ""):
-            return {"error": error}
-        predictions = _joined(trials)
+            return {"error": error}, None
         try:
+            predictions = _joined(trials).reshape(self._full.shape)
             loss = self._metric.shown(self._metric(predictions))
         except ValueError as failure:
-            return {"error": describe(failure)}
+            return {"error": describe(failure)}, None
         row = {**pd.DataFrame([trial.figures for trial in trials]).mean(), "loss": loss}
-        change, spread = np.nan, np.nan
-        if self._base != 0:
-            change = (loss - self._base) / abs(self._base)
-            if self._units.max() > 0:
-                spread = self._jackknife(predictions) if self._given else self._delta(predictions)
-        return row | {"change": change, "change_se": spread, "error": ""}
+        return row | {"error": ""}, self._partial_losses(predictions)
 
-    def _delta(self, predictions: Array) -> float:
-        """The default metrics are means over rows, so their ratio's error has a closed form."""
-        weight = np.ones(len(predictions)) if self._batch.weight is None else self._batch.weight
-        own, full = (self._metric.row_losses(each) * weight for each in (predictions, self._full))
-        ratio = own.sum() / full.sum()
-        influence = np.bincount(self._units, own - ratio * full) / full.sum()
-        spread = influence.std(ddof=1) * np.sqrt(len(influence))
-        rooted = self._metric.name == "RMSE" and ratio > 0
-        return float(spread / (2 * np.sqrt(ratio)) if rooted else spread)
-
-    def _jackknife(self, predictions: Array) -> float:
-        """For any metric: leave out one block of the rows at a time."""
+    def _partial_losses(self, predictions: Array) -> Array | None:
+        """Each unit's summed loss; or, for a given metric, its value without each block of rows."""
+        if self._units.max() == 0:
+            return None
+        if not self._given:
+            weight = 1.0 if self._batch.weight is None else self._batch.weight
+            return np.bincount(self._units, self._metric.row_losses(predictions) * weight)
         try:
-            changes = [
-                (metric(predictions[kept]) - base) / abs(base)
-                for kept, metric, base in self._without_each_block
-            ]
+            return np.array([metric(predictions[kept]) for kept, metric in self._without_blocks])
         except (ValueError, ZeroDivisionError):  # too few rows for the metric
+            return None
+
+    def _delta(self, losses: Array, baseline: Array) -> float:
+        """The default metrics are means over rows, so their ratio's error has a closed form."""
+        if not baseline.any():
             return np.nan
-        return float(np.std(changes) * np.sqrt(len(changes) - 1))
+        ratio = losses.sum() / baseline.sum()
+        influence = (losses - ratio * baseline) / baseline.sum()
+        spread = influence.std(ddof=1) * np.sqrt(len(influence))
+        is_root = self._metric.name == "RMSE" and ratio > 0
+        return float(spread / (2 * np.sqrt(ratio)) if is_root else spread)
+
+    @staticmethod
+    def _jackknife(losses: Array, baseline: Array) -> float:
+        if not baseline.all():
+            return np.nan
+        return float(np.std((losses - baseline) / np.abs(baseline)) * np.sqrt(len(losses) - 1))
 
     @cached_property
-    def _without_each_block(self) -> list[tuple[Array, Metric, float]]:
+    def _without_blocks(self) -> list[tuple[Array, Metric]]:
+        """The rows that remain as each block is left out, with the metric on them."""
         shuffled = np.random.default_rng(0).permutation(self._units.max() + 1)
-        block, parts = shuffled[self._units] % _JACKKNIFE_BLOCKS, []
-        for left_out in np.unique(block):
-            kept = np.flatnonzero(block != left_out)
-            metric = Metric(self._given, self._adapter, self._batch.take(kept), self._full[kept])
-            parts.append((kept, metric, metric(self._full[kept])))
-        return parts
+        block = shuffled[self._units] % _JACKKNIFE_BLOCKS
+        return [
+            (kept, Metric(self._given, self._adapter, self._batch.take(kept), self._full[kept]))
+            for kept in (np.flatnonzero(block != left_out) for left_out in np.unique(block))
+        ]
 
 
 def _joined(trials: list[Trial]) -> Array:

@@ -2,7 +2,7 @@
 
 import warnings
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,29 @@ from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, check_cv
 
 from weightkit._checks import check_count, check_same_rows
 from weightkit._types import Array
-from weightkit.inputs.rows import count_rows
+from weightkit.inputs.rows import count_rows, take_rows
 
 # Real tables hold some duplicate rows; more overlap than this is more likely a mistake.
 _SUSPECT_OVERLAP = 0.25
+
+
+class Rows(NamedTuple):
+    """Rows as the user gave them."""
+
+    X: Any
+    y: Any
+    weight: Any
+
+    def take(self, which: Array) -> "Rows":
+        return Rows(*(part if part is None else take_rows(part, which) for part in self))
+
+
+def fit_on(estimator: Any, rows: Rows) -> Any:
+    # A pipeline hands a fit parameter to the step that is named before it.
+    step = f"{estimator.steps[-1][0]}__" if hasattr(estimator, "steps") else ""
+    weight = {} if rows.weight is None else {f"{step}sample_weight": rows.weight}
+    estimator.fit(rows.X, rows.y, **weight)
+    return estimator
 
 
 def make_splits(

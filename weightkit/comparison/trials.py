@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeAlias
 
 from joblib import delayed
@@ -11,6 +12,8 @@ from tqdm.auto import tqdm
 from weightkit._checks import check_count
 from weightkit._parallel import results_in_order
 from weightkit._types import Array
+from weightkit.comparison.recipes import Recipe
+from weightkit.comparison.splits import Rows
 
 # A row of the table: the method, and the size asked of it.
 Key: TypeAlias = tuple[str, int | None]
@@ -23,17 +26,38 @@ class Trial:
     predictions: Array | None = None
     figures: dict[str, float] = field(default_factory=dict)  # members, fit_time and the like
     error: str = ""
+    recipe: Recipe | None = None
+    model: Any = None  # a native model that is yet to be measured
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of a comparison that every method on a model shares."""
+
+    metric: Any
+    max_rows: int | None
+    n_jobs: int | None
+    seed: int
+
+    def options(self, rows: Rows) -> dict[str, Any]:
+        """As arguments of ``prune`` or ``compress``."""
+        return {"sample_weight": rows.weight, "max_rows": self.max_rows, "random_state": self.seed}
 
 
 def describe(error: Exception) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split())
 
 
-def check_sizes(sizes: Any) -> list[int]:
+def check_sizes(sizes: Any, name: str = "sizes") -> list[int]:
     listed = list(sizes) if isinstance(sizes, Iterable) else [sizes]
     if not listed:
-        raise ValueError("sizes is empty.")
-    return sorted({check_count("Each size", size) for size in listed})
+        raise ValueError(f"{name} is empty.")
+    return sorted(
+        {
+            check_count("Each size" if name == "sizes" else f"Each of {name}", size)
+            for size in listed
+        }
+    )
 
 
 def check_labels(methods: Mapping[str, Any], *reserved: str) -> None:
@@ -62,15 +86,25 @@ class Trials:
         sizes: Sequence[int | None],
     ) -> None:
         """Run one fold. ``attempt(method)`` gives a trial for each size."""
-        jobs = (delayed(_guarded)(attempt, method, len(sizes)) for method in methods.values())
+        jobs = (delayed(_guarded)(partial(attempt, method)) for method in methods.values())
         for label, trials in zip(methods, results_in_order(jobs, self._n_jobs), strict=True):
-            for size, trial in zip(sizes, trials, strict=True):
+            by_size = [trials] * len(sizes) if isinstance(trials, Trial) else trials
+            for size, trial in zip(sizes, by_size, strict=True):
                 self.add((label, size), trial)
             self.bar.update()
 
+    def run_each(self, attempts: Mapping[Key, Callable[[], Trial]]) -> dict[Key, Trial]:
+        """Run rows that share no work. Their trials are returned, and not yet added."""
+        jobs, trials = (delayed(_guarded)(attempt) for attempt in attempts.values()), {}
+        for key, trial in zip(attempts, results_in_order(jobs, self._n_jobs), strict=True):
+            trials[key] = trial
+            self.bar.update()
+        return trials
 
-def _guarded(attempt: Callable[[Any], list[Trial]], method: Any, n_sizes: int) -> list[Trial]:
+
+def _guarded(attempt: Callable[[], Any]) -> Any:
+    """What ``attempt`` gives, or one failed trial."""
     try:
-        return attempt(method)
+        return attempt()
     except Exception as error:
-        return [Trial(error=describe(error))] * n_sizes
+        return Trial(error=describe(error))

@@ -1,7 +1,7 @@
 """Weighters head to head on a matrix of predictions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -13,11 +13,12 @@ from weightkit._checks import as_numbers, check_finite
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 from weightkit.comparison.entrants import AVERAGE, fixed_seed, name_weighters
-from weightkit.comparison.plots import FIRST
+from weightkit.comparison.recipes import Recipe
 from weightkit.comparison.result import Comparison
 from weightkit.comparison.scoring import Scoreboard
 from weightkit.comparison.splits import make_splits, scored_rows
 from weightkit.comparison.trials import Trial, Trials, check_labels, check_sizes
+from weightkit.comparison.verdict import FIRST
 from weightkit.inputs.rows import is_chunked
 from weightkit.judging.batch import Batch
 from weightkit.judging.metrics import Metric, check_metric
@@ -103,7 +104,8 @@ def compare_weighters(
 
     scored, units, description = scored_rows(splits, groups)
     board = Scoreboard(metric, matrix, matrix.batch(_take(whole.rows, scored)), units)
-    return board.tabulate(trials.by_row, AVERAGE, description)
+    subject = f"The predictions of {whole.n_members:,} members on {whole.n_rows:,} rows"
+    return replace(board.tabulate(trials.by_row, AVERAGE, description), subject=subject)
 
 
 @dataclass(frozen=True)
@@ -122,23 +124,26 @@ class _Fold:
 
     def average_of_first(self, count: int) -> Trial:
         kept = np.arange(self.predictions.shape[1]) < count
-        return self.trial(kept / kept.sum(), 0.0, int(kept.sum()), 0.0)
+        trial = self.trial(kept / kept.sum(), 0.0, int(kept.sum()), 0.0)
+        code = f"weights = (np.arange({len(kept)}) < {kept.sum()}) / {kept.sum()}"
+        return replace(trial, recipe=Recipe(code))
 
 
 def _attempt(
     problem: Problem, fold: _Fold, sizes: Sequence[int | None], weighter: Weighter
 ) -> list[Trial]:
     start = perf_counter()
-    fitted = make_weighter(weighter)._fit_problem(problem)
+    fitted = make_weighter(weighter).fit_problem(problem)
     fit_time, trials = perf_counter() - start, []
     for size in sizes:
         start = perf_counter()
         weights = fitted.weights_ if size is None else fitted.select(size)
         # A posterior mean has no zeros, so there a member needs a tenth of an equal share.
         floor = 0.1 / len(weights) if size is None and hasattr(fitted, "posterior_") else 0
-        intercept = 0.0 if fitted.simplex else problem.best_intercept(weights)
+        intercept = problem.best_intercept(weights) if fitted.fits_intercept else 0.0
         seconds = fit_time + perf_counter() - start
-        trials.append(fold.trial(weights, intercept, int((weights > floor).sum()), seconds))
+        trial = fold.trial(weights, intercept, int((np.abs(weights) > floor).sum()), seconds)
+        trials.append(replace(trial, recipe=Recipe.of_weighter(weighter, size)))
     return trials
 
 

@@ -1,0 +1,93 @@
+"""Pruning methods at equal numbers of members. They share one pass over the rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from weightkit.comparison.folds import Fold
+from weightkit.comparison.recipes import Recipe
+from weightkit.comparison.trials import Settings, Trial, Trials
+from weightkit.comparison.verdict import FIRST, FULL
+from weightkit.judging.batch import read_batch
+from weightkit.judging.judge import Judge
+from weightkit.pruning.candidate import Candidate
+from weightkit.pruning.members import MemberTable
+from weightkit.pruning.pruner import Method, Pruner
+from weightkit.weighters.support.subsets import Budget
+
+_ROUND_SIZES = [1, 2, 5, 10, 25, 50, 100, 250, 500, 1000, 2500]
+_N_DEFAULT_SIZES = 5
+
+
+@dataclass
+class ByMembers:
+    """``methods`` holds the arguments of ``prune`` that make each method, by label."""
+
+    methods: Mapping[str, Mapping[str, Any]]
+    sizes: list[int] | None
+    settings: Settings
+
+    @property
+    def n_steps(self) -> int:
+        return len(self.methods)
+
+    def run(self, fold: Fold, trials: Trials) -> None:
+        adapter, settings = fold.adapter, self.settings
+        pruner = Pruner(
+            adapter,
+            *fold.fitting,
+            max_rows=settings.max_rows,
+            n_jobs=settings.n_jobs,
+            random_state=settings.seed,
+        )
+        batch = read_batch(adapter, *fold.held_out, name="test")
+        judge = Judge(batch, MemberTable.of(adapter, batch.X), None)
+        self.sizes = self.sizes or _default_sizes(adapter.n_members)
+        trials.run(partial(self._attempt, pruner, judge, fold.fitting), self.methods, self.sizes)
+        costs = np.asarray(adapter.member_costs)
+        trials.add((FULL, None), _trial(judge, costs, Candidate.whole(adapter)))
+        for size in self.sizes:
+            first = Candidate.first(adapter, size)
+            recipe = Recipe.of_first(len(first.kept))
+            trials.add((FIRST, size), _trial(judge, costs, first, recipe=recipe))
+
+    def _attempt(
+        self, pruner: Pruner, judge: Judge, rows: Any, arguments: Mapping[str, Any]
+    ) -> list[Trial]:
+        adapter, method = pruner.adapter, Method(**arguments)
+        method.check(adapter)
+
+        def timed(size: int) -> tuple[Candidate, float]:
+            start = perf_counter()
+            candidate = pruner.best(method, Budget(min(size, adapter.n_members)))
+            return candidate, perf_counter() - start
+
+        # The pruner keeps the weighter's fit, which each size would have had to pay for alone.
+        _, shared_seconds = timed(1)
+        costs, trials = np.asarray(adapter.member_costs), []
+        for size in self.sizes or ():
+            candidate, seconds = timed(size)
+            options = {"max_members": size, **arguments, **self.settings.options(rows)}
+            recipe = Recipe.of_verb("prune", options, labelled=rows.y is not None)
+            trials.append(_trial(judge, costs, candidate, shared_seconds + seconds, recipe))
+        return trials
+
+
+def _default_sizes(n_members: int) -> list[int]:
+    return [size for size in _ROUND_SIZES if size <= max(n_members // 2, 1)][-_N_DEFAULT_SIZES:]
+
+
+def _trial(
+    judge: Judge,
+    costs: Any,
+    candidate: Candidate,
+    seconds: float = 0.0,
+    recipe: Recipe | None = None,
+) -> Trial:
+    kept = candidate.kept
+    figures = {"members": len(kept), "nodes": costs[kept].sum(), "fit_time": seconds}
+    return Trial(judge.predict(candidate), figures, recipe=recipe)

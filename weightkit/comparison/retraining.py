@@ -1,0 +1,187 @@
+"""The strongest rival: a small model trained afresh in the user's own library, and tuned."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+
+from weightkit.adapters.base import Adapter
+from weightkit.adapters.discovery import adapt, plugin_manager
+from weightkit.comparison.recipes import Recipe, construction, import_line
+from weightkit.comparison.splits import Rows, fit_on, make_splits
+from weightkit.inputs.rows import count_rows, is_chunked
+from weightkit.judging.batch import read_batch
+from weightkit.judging.metrics import Metric
+
+_LEARNING_RATES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0)
+# The leaves of a tree double from 2, until this many doublings in a row have not helped.
+# The sizes half way to either side of the best are then tried too.
+_PATIENCE = 2
+# One fold judges every shape. The luckiest on a few rows is seldom the best, so the leaders are
+# judged on further folds, until enough rows have been scored.
+_FOLDS, _LEADERS, _ENOUGH_ROWS = 5, 8, 3000
+
+# The rows to train on, and the loss of a fitted model on the others.
+_Fold: TypeAlias = tuple[Rows, Callable[[Any], float]]
+
+
+class _Shape(NamedTuple):
+    n_members: int
+    n_leaves: int
+    learning_rate: float
+    variant: int  # which of the estimators that the plugin offers
+
+
+class _Offer(NamedTuple):
+    """An unfitted estimator, with the expression that makes it and the imports that this needs."""
+
+    estimator: Any
+    code: str
+    imports: tuple[str, ...]
+
+
+class Retrainer:
+    """Tunes leaves and learning rate at a number of nodes, on a part of the training rows."""
+
+    def __init__(self, adapter: Adapter, rows: Rows, metric: Any, seed: int) -> None:
+        if rows.y is None or adapter.task == "raw":
+            raise ValueError("Retraining needs labels that the model can be scored against.")
+        if is_chunked(rows.X):
+            raise ValueError("Retraining needs X in one piece.")
+        self._adapter, self._rows, self._seed = adapter, rows, seed
+        self._n_variants = len(self._offers(_Shape(1, 2, 1.0, 0)))
+        if not self._n_variants:
+            raise ValueError(f"No plugin can retrain a {type(adapter.model).__name__}.")
+        self._folds = list(self._tuning_folds(metric))
+        self._tried: set[str] = set()
+        self._failure: Exception | None = None
+
+    def best(self, max_nodes: int) -> tuple[Any, Recipe]:
+        """The best model of at most ``max_nodes``, trained on all the rows, and its code."""
+        self._tried.clear()
+        losses: dict[_Shape, float] = {}
+        for variant in range(self._n_variants):
+            losses |= self._search(variant, max_nodes)
+        leaders = sorted(losses, key=losses.__getitem__)[:_LEADERS]
+        for shape in leaders:
+            losses[shape] += sum(self._loss(shape, fold, max_nodes) for fold in self._folds[1:])
+        for shape in sorted(leaders, key=losses.__getitem__):
+            # With more rows, trees may grow larger than they did in tuning.
+            if found := self._fit_within(shape, self._rows, max_nodes):
+                return found[1], self._recipe(found[0])
+        raise self._failure or ValueError(f"No retrained model fits in {max_nodes:,} nodes.")
+
+    def _search(self, variant: int, max_nodes: int) -> dict[_Shape, float]:
+        losses: dict[_Shape, float] = {}
+        n_leaves, misses = 2, 0
+        while misses < _PATIENCE and n_leaves <= min(max_nodes, count_rows(self._rows.X)):
+            best_before = min(losses.values(), default=np.inf)
+            losses |= self._try_rates(n_leaves, variant, max_nodes)
+            misses = 0 if min(losses.values(), default=np.inf) < best_before else misses + 1
+            n_leaves *= 2
+        if losses:
+            best = min(losses, key=losses.__getitem__).n_leaves
+            for n_leaves in sorted({best * 3 // 4, best * 3 // 2} - {1}):
+                losses |= self._try_rates(n_leaves, variant, max_nodes)
+        return losses
+
+    def _try_rates(self, n_leaves: int, variant: int, max_nodes: int) -> dict[_Shape, float]:
+        """The loss at each rate, with as many members as the nodes allow."""
+        losses: dict[_Shape, float] = {}
+        single = _Shape(1, n_leaves, _LEARNING_RATES[0], variant)
+        try:
+            # A member may be several trees, so its size is measured and not assumed.
+            n_members = max_nodes // _count_nodes(self._fit(single, self._folds[0][0]))
+            for rate in _LEARNING_RATES if n_members else ():
+                shape = single._replace(n_members=n_members, learning_rate=rate)
+                # Shapes may coincide: a forest has no rate, nor a symmetric tree three leaves.
+                if (code := self._offers(shape)[variant].code) not in self._tried:
+                    self._tried.add(code)
+                    losses[shape] = self._loss(shape, self._folds[0], max_nodes)
+        except Exception as error:  # a variant may not take these rows, while another does
+            self._failure = self._failure or error
+        return {shape: loss for shape, loss in losses.items() if loss < np.inf}
+
+    def _loss(self, shape: _Shape, fold: _Fold, max_nodes: int) -> float:
+        training, loss_of = fold
+        try:
+            found = self._fit_within(shape, training, max_nodes)
+            return float(np.nan_to_num(loss_of(found[1]), nan=np.inf)) if found else np.inf
+        except Exception as error:  # too high a rate can overflow, say
+            self._failure = self._failure or error
+            return np.inf
+
+    def _fit_within(self, shape: _Shape, rows: Rows, max_nodes: int) -> tuple[_Shape, Any] | None:
+        while shape.n_members:
+            model = self._fit(shape, rows)
+            if (nodes := _count_nodes(model)) <= max_nodes:
+                return shape, model
+            shape = shape._replace(n_members=shape.n_members * max_nodes // nodes)
+        return None
+
+    def _fit(self, shape: _Shape, rows: Rows) -> Any:
+        return fit_on(self._offers(shape)[shape.variant].estimator, rows)
+
+    def _tuning_folds(self, metric: Any) -> Iterator[_Fold]:
+        rows, n_rows = self._rows, count_rows(self._rows.X)
+        labels = read_batch(self._adapter, *rows).y
+        stratify = self._adapter.classes is not None
+        splits = make_splits(_FOLDS, n_rows, labels, None, seed=self._seed, stratify=stratify)
+        n_used = math.ceil(_ENOUGH_ROWS * _FOLDS / n_rows)
+        for training, held_out in splits[:n_used]:
+            yield rows.take(training), self._loss_on(rows.take(held_out), metric)
+
+    def _loss_on(self, rows: Rows, metric: Any) -> Callable[[Any], float]:
+        adapter, batch = self._adapter, read_batch(self._adapter, *rows)
+        loss = Metric(metric, adapter, batch, adapter.predict(adapter.model, batch.X))
+        return lambda model: loss(adapt(model).predict(model, batch.X))
+
+    def _offers(self, shape: _Shape) -> list[_Offer]:
+        return _offers(self._adapter.model, "model", shape, self._seed)
+
+    def _recipe(self, shape: _Shape) -> Recipe:
+        offer = self._offers(shape)[shape.variant]
+        steps = getattr(offer.estimator, "steps", None)
+        prefix = f"{steps[-1][0]}__" if steps else ""
+        weight = "" if self._rows.weight is None else f", {prefix}sample_weight=sample_weight"
+        return Recipe("\n".join([*offer.imports, f"small = {offer.code}.fit(X, y{weight})"]))
+
+
+def _offers(model: Any, expression: str, shape: _Shape, seed: int) -> list[_Offer]:
+    """What the plugins would train in place of ``model``, inside the same pipeline or wrapper."""
+    if hasattr(model, "best_estimator_"):
+        return _offers(model.best_estimator_, f"{expression}.best_estimator_", shape, seed)
+    if isinstance(model, FrozenEstimator):
+        return _offers(model.estimator, f"{expression}.estimator", shape, seed)
+    estimators = plugin_manager().hook.weightkit_small_estimators(
+        model=model,
+        n_members=shape.n_members,
+        n_leaves=shape.n_leaves,
+        learning_rate=shape.learning_rate,
+    )
+    if estimators is not None:
+        for estimator in estimators:
+            if estimator.get_params(deep=False).get("random_state", seed) is None:
+                estimator.set_params(random_state=seed)
+        return [_Offer(each, construction(each), (import_line(type(each)),)) for each in estimators]
+    if hasattr(model, "steps"):
+        (name, inner), path = model.steps[-1], "[-1]"
+    elif name := next((n for n in ("estimator", "regressor") if hasattr(model, n)), ""):
+        inner, path = getattr(model, name), f".{name}"
+    else:
+        return []
+    return [
+        _Offer(
+            clone(model).set_params(**{name: offer.estimator}),
+            f"clone({expression}).set_params(**{{{name!r}: {offer.code}}})",
+            tuple(dict.fromkeys(["from sklearn.base import clone", *offer.imports])),
+        )
+        for offer in _offers(inner, expression + path, shape, seed)
+    ]
+
+
+def _count_nodes(model: Any) -> int:
+    return int(np.sum(adapt(model).member_costs))
