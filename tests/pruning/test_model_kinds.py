@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 import xgboost
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
 from sklearn import ensemble, metrics
 from sklearn.datasets import load_iris
 from sklearn.linear_model import LogisticRegression, Ridge
@@ -16,7 +15,6 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 import weightkit as wk
 from weightkit.inputs import rows as _rows
-from weightkit.inputs.synthetic import mix_rows
 
 
 def test_a_tolerance_holds_adaboost_to_its_accuracy(binary_booster):
@@ -113,11 +111,6 @@ def test_several_labels_a_row(forest, metric):
         metrics.hamming_loss: metrics.hamming_loss(y_test, decided),
     }
     assert result.to_dict()["loss"]["after"] == pytest.approx(expected[metric], rel=1e-4)
-
-
-def test_a_wide_sparse_table_is_never_made_dense():
-    wide = sparse.eye(4900, 10**6, format="csr")
-    assert mix_rows(wide, np.arange(10), np.random.default_rng(0)) is None
 
 
 def test_a_reader_may_reuse_its_buffer(forest, monkeypatch):

@@ -14,9 +14,9 @@ from weightkit.comparison.trials import Settings, Trial, Trials
 from weightkit.comparison.verdict import FIRST, FULL
 from weightkit.judging.batch import read_batch
 from weightkit.judging.judge import Judge
-from weightkit.pruning.candidate import Candidate
-from weightkit.pruning.members import MemberTable
-from weightkit.pruning.pruner import Method, Pruner
+from weightkit.pruning.method import Method
+from weightkit.pruning.pruner import Pruner
+from weightkit.pruning.subset import Subset
 from weightkit.weighters.support.subsets import Budget
 
 _ROUND_SIZES = [1, 2, 5, 10, 25, 50, 100, 250, 500, 1000, 2500]
@@ -45,13 +45,13 @@ class ByMembers:
             random_state=settings.seed,
         )
         batch = read_batch(adapter, *fold.held_out, name="test")
-        judge = Judge(batch, MemberTable.of(adapter, batch.X), None)
+        judge = Judge(adapter, batch, Subset.whole(adapter))
         self.sizes = self.sizes or _default_sizes(adapter.n_members)
         trials.run(partial(self._attempt, pruner, judge, fold.fitting), self.methods, self.sizes)
         costs = np.asarray(adapter.member_costs)
-        trials.add((FULL, None), _trial(judge, costs, Candidate.whole(adapter)))
+        trials.add((FULL, None), _trial(judge, costs, Subset.whole(adapter)))
         for size in self.sizes:
-            first = Candidate.first(adapter, size)
+            first = Subset.first(adapter, size)
             recipe = Recipe.of_first(len(first.kept))
             trials.add((FIRST, size), _trial(judge, costs, first, recipe=recipe))
 
@@ -61,7 +61,7 @@ class ByMembers:
         adapter, method = pruner.adapter, Method(**arguments)
         method.check(adapter)
 
-        def timed(size: int) -> tuple[Candidate, float]:
+        def timed(size: int) -> tuple[Subset, float]:
             start = perf_counter()
             candidate = pruner.best(method, Budget(min(size, adapter.n_members)))
             return candidate, perf_counter() - start
@@ -84,7 +84,7 @@ def _default_sizes(n_members: int) -> list[int]:
 def _trial(
     judge: Judge,
     costs: Any,
-    candidate: Candidate,
+    candidate: Subset,
     seconds: float = 0.0,
     recipe: Recipe | None = None,
 ) -> Trial:

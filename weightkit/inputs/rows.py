@@ -4,14 +4,15 @@ from collections.abc import Iterator, Sequence
 from inspect import signature
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
-import pandas as pd
+from narwhals.exceptions import DuplicateError
 from scipy import sparse
 from sklearn.utils import _safe_indexing
 
 from weightkit._types import Array
 
-# Cells in one block of member predictions: 32 MB of float64.
+# Entries in one block of member predictions: 32 MB of float64.
 _BLOCK_CELLS = 4_000_000
 
 
@@ -22,8 +23,22 @@ def as_table(X: Any) -> Any:
     return np.asarray(X) if hasattr(X, "__array__") and not hasattr(X, "shape") else X
 
 
+def as_frame(X: Any) -> Any | None:
+    """A pandas, polars or Arrow table or column behind narwhals; None for anything else."""
+    try:
+        frame = nw.from_native(X, eager_only=True, allow_series=True, pass_through=True)
+    except DuplicateError:  # pandas allows two columns of one name
+        return None
+    return frame if isinstance(frame, nw.DataFrame | nw.Series) else None
+
+
+def is_container(X: Any) -> bool:
+    """Whether ``X`` is a boosting library's own table, which cannot be joined or pickled."""
+    return hasattr(X, "num_row")
+
+
 def count_rows(X: Any) -> int:
-    if hasattr(X, "num_row"):  # the boosting libraries' own containers
+    if is_container(X):
         return int(X.num_row())
     if getattr(X, "shape", ()):
         return int(X.shape[0])
@@ -38,10 +53,12 @@ def count_rows(X: Any) -> int:
 def take_rows(X: Any, rows: Array | slice) -> Any:
     if isinstance(rows, slice) and rows.indices(count_rows(X)) == (0, count_rows(X), 1):
         return X
-    if hasattr(X, "num_row"):
+    if is_container(X):
         return _slice_container(X, np.arange(count_rows(X))[rows].tolist())
     if sparse.issparse(X):
         return X.tocsr()[rows]
+    if (frame := as_frame(X)) is not None:
+        return frame[rows].to_native()
     return _safe_indexing(X, rows)
 
 
@@ -61,22 +78,39 @@ def join_rows(tables: Sequence[Any]) -> Any:
         return first
     if sparse.issparse(first):
         return sparse.vstack(tables, format="csr")
-    if isinstance(first, pd.DataFrame):
-        joined = pd.concat(tables)
-        # Chunks that saw different categories would otherwise come back as plain text.
-        for name in first.select_dtypes("category"):
-            joined[name] = joined[name].astype("category")
-        return joined
-    if isinstance(first, pd.Series):
-        return pd.concat(tables)
+    if as_frame(first) is not None:
+        return _join_frames([as_frame(table) for table in tables]).to_native()
     if isinstance(first, list):
         return [row for table in tables for row in table]
     return np.concatenate(tables)
 
 
-def row_blocks(n_rows: int, cells_per_row: int) -> Iterator[slice]:
+def _join_frames(frames: Sequence[Any]) -> Any:
+    if isinstance(frames[0], nw.Series):
+        columns = [series.alias("column").to_frame() for series in frames]
+        return _join_frames(columns)["column"].alias(frames[0].name)
+    if any(frame.columns != frames[0].columns for frame in frames):
+        raise ValueError("Every chunk must have the same columns, in the same order.")
+    joined = nw.concat(frames)
+    # pandas joins columns that have different categories as text.
+    lost = [
+        joined.get_column(name).cast(nw.Categorical())
+        for name, dtype in frames[0].schema.items()
+        if dtype in (nw.Categorical, nw.Enum) and joined.schema[name] != dtype
+    ]
+    return joined.with_columns(lost) if lost else joined
+
+
+def spread(n_rows: int, count: int) -> Array:
+    """At most ``count`` positions in order, picked so that no pattern in the rows matters."""
+    if n_rows <= count:
+        return np.arange(n_rows)
+    return np.sort(np.random.default_rng(0).choice(n_rows, count, replace=False))
+
+
+def row_blocks(n_rows: int, entries_per_row: int) -> Iterator[slice]:
     """Slices of bounded memory. They depend on the shape alone, never on the number of jobs."""
-    step = max(_BLOCK_CELLS // max(cells_per_row, 1), 64)
+    step = max(_BLOCK_CELLS // max(entries_per_row, 1), 64)
     return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
 
 
@@ -85,8 +119,8 @@ def is_chunked(data: Any) -> bool:
     if isinstance(data, list | tuple):
         head = data[0] if data else None
         table = head[0] if isinstance(head, tuple) and head else None
-        return len(getattr(table, "shape", ())) > 0 or hasattr(table, "num_row")
-    is_table = hasattr(data, "shape") or hasattr(data, "num_row") or hasattr(data, "__array__")
+        return len(getattr(table, "shape", ())) > 0 or is_container(table)
+    is_table = hasattr(data, "shape") or is_container(data) or hasattr(data, "__array__")
     return not is_table and hasattr(data, "__iter__") and not isinstance(data, str | dict)
 
 

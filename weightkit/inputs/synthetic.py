@@ -1,67 +1,110 @@
 """Extra rows that look like the given ones, for the original model to label.
 
-A boosted model has fitted its training rows closely, so matching it there says little about the
-space between them. Each new row mixes a real row with one of its near neighbours.
+A model has fitted its training rows closely, so matching it there says little about the space
+between them. Each new row mixes a real row, its parent, with one of that row's near neighbours.
 """
 
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn.neighbors import NearestNeighbors
 
 from weightkit._types import Array
+from weightkit.inputs.rows import as_frame, spread, take_rows
 
 _NEIGHBOURS = 10
 _JITTER = 0.5  # as a share of the gap to the neighbour
-_MAX_CELLS = 20_000_000
+_MAX_ENTRIES = 20_000_000
+# The search for neighbours is quadratic in the number of parents.
+_MAX_PARENTS = 5000
 # A column with fewer values than this may hold codes, which must not be blurred.
 _LEAST_DISTINCT = 32
+
+
+def synthetic_rows(
+    X: Any, row_weight: Array, count: int, rng: np.random.Generator
+) -> tuple[Any, Array] | None:
+    """``count`` new rows in the form of ``X``, and each one's parent; None if there is no way.
+
+    Rows of zero weight are not used. Categories, whole numbers and missing values are only swapped
+    between rows, so a matrix may hold category codes and NaN.
+    """
+    counted = np.flatnonzero(row_weight)
+    sources = counted[spread(len(counted), _MAX_PARENTS)]
+    parents = np.resize(rng.permutation(len(sources)), count)
+    mixed = mix_rows(take_rows(X, sources), parents, rng)
+    return None if mixed is None else (mixed, sources[parents])
 
 
 def mix_rows(X: Any, parents: Array, rng: np.random.Generator) -> Any | None:
     """A new row for each of the rows ``parents``, in the form of ``X``; None if there is no way."""
     shape: tuple[int, ...] = getattr(X, "shape", ())
-    if len(shape) != 2 or shape[0] < 3 or max(len(parents), shape[0]) * shape[1] > _MAX_CELLS:
+    if len(shape) != 2 or shape[0] < 3 or max(len(parents), shape[0]) * shape[1] > _MAX_ENTRIES:
         return None
     if sparse.issparse(X):
         return type(X)(mix_rows(X.toarray(), parents, rng))
-    if not isinstance(X, np.ndarray | pd.DataFrame):
-        return None
-    frame = pd.DataFrame(X)
-    columns = [frame.iloc[:, position] for position in range(shape[1])]
-    search = NearestNeighbors(n_neighbors=min(_NEIGHBOURS, shape[0] - 1), algorithm="brute")
-    search.fit(np.column_stack([_standardised(column) for column in columns]))
+    if isinstance(X, np.ndarray):
+        return _mix_array(np.asarray(X), parents, rng)
+    frame = as_frame(X)
+    return None if frame is None else _mix_frame(frame, parents, rng).to_native()
+
+
+def _mix_array(X: Array, parents: Array, rng: np.random.Generator) -> Array:
+    partners = _partners(list(X.T), parents, rng)
+    mixed = np.empty((len(parents), X.shape[1]), X.dtype)
+    for position, values in enumerate(X.T):
+        donors, blurred = _mix_column(values, parents, partners, rng)
+        mixed[:, position] = values[donors] if blurred is None else blurred
+    return mixed
+
+
+def _mix_frame(frame: Any, parents: Array, rng: np.random.Generator) -> Any:
+    columns = list(frame.iter_columns())
+    arrays = [column.to_numpy() for column in columns]
+    partners, mixed = _partners(arrays, parents, rng), []
+    for column, values in zip(columns, arrays, strict=True):
+        donors, blurred = _mix_column(values, parents, partners, rng)
+        taken = nw.maybe_reset_index(column[donors])
+        if blurred is not None and column.dtype.is_float():
+            known = np.flatnonzero(~np.isnan(blurred))  # a null must stay a null, not become NaN
+            numbers = nw.new_series("", blurred[known], backend=frame.implementation)
+            taken = taken.scatter(known.tolist(), numbers.cast(column.dtype))
+        mixed.append(taken.to_frame())
+    return nw.concat(mixed, how="horizontal")
+
+
+def _partners(columns: list[Array], parents: Array, rng: np.random.Generator) -> Array:
+    """One near neighbour of each parent."""
+    search = NearestNeighbors(n_neighbors=min(_NEIGHBOURS, len(columns[0]) - 1), algorithm="brute")
+    search.fit(np.column_stack([_standardised(values) for values in columns]))
     near = search.kneighbors(return_distance=False)
-    partners = near[parents, rng.integers(near.shape[1], size=len(parents))]
-    mixed = pd.concat([_mix(column, parents, partners, rng) for column in columns], axis=1)
-    if isinstance(X, pd.DataFrame):
-        return mixed.set_axis(X.columns, axis=1)
-    return mixed.to_numpy(dtype=X.dtype)
+    return np.asarray(near[parents, rng.integers(near.shape[1], size=len(parents))])
 
 
-def _standardised(column: pd.Series) -> Array:
-    if column.dtype.kind in "fiub":
-        values = column.to_numpy(dtype=float, na_value=np.nan)
-    else:
-        values = pd.factorize(column.astype(str))[0].astype(float)
+def _standardised(column: Array) -> Array:
+    is_number = column.dtype.kind in "fiub"
+    values = (column if is_number else pd.factorize(column.astype(str))[0]).astype(float)
     known = np.isfinite(values)
-    if not known.any() or not (spread := values[known].std()) > 0:
+    if not known.any() or not (deviation := values[known].std()) > 0:
         return np.zeros(len(values))
-    return np.where(known, (values - values[known].mean()) / spread, 0)
+    return np.where(known, (values - values[known].mean()) / deviation, 0)
 
 
-def _mix(column: pd.Series, parents: Array, partners: Array, rng: np.random.Generator) -> pd.Series:
+def _mix_column(
+    values: Array, parents: Array, partners: Array, rng: np.random.Generator
+) -> tuple[Array, Array | None]:
+    """The row that gives each new value and, for a continuous column, that value with noise."""
     donors = np.where(rng.random(len(parents)) < 0.5, parents, partners)
-    mixed = column.take(donors).reset_index(drop=True)
     noise = rng.normal(scale=_JITTER, size=len(parents))
-    if not (isinstance(column.dtype, np.dtype) and column.dtype.kind == "f"):
-        return mixed
-    values = column.to_numpy()
+    if values.dtype.kind != "f":
+        return donors, None
     distinct = np.unique(values[np.isfinite(values)])
     if len(distinct) < _LEAST_DISTINCT or (distinct == np.round(distinct)).all():
-        return mixed
+        return donors, None
     with np.errstate(invalid="ignore"):
         gap = np.nan_to_num(values[partners] - values[parents], posinf=0, neginf=0)
-    return (mixed + gap * noise).clip(distinct[0], distinct[-1]).astype(column.dtype)
+    blurred = (values[donors] + gap * noise).clip(distinct[0], distinct[-1])
+    return donors, blurred.astype(values.dtype)

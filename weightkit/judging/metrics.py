@@ -1,17 +1,15 @@
 """Scoring predictions as a loss, where lower is better."""
 
-import inspect
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-from sklearn.metrics import get_scorer, get_scorer_names
+from sklearn.metrics import get_scorer_names
 
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 from weightkit.judging.batch import Batch
+from weightkit.judging.scorers import UserMetric
 
 _LEAST_PROBABILITY = 1e-15
 _SHORT_NAMES = {"rmse": "neg_root_mean_squared_error", "mae": "neg_mean_absolute_error"}
@@ -20,49 +18,70 @@ _SHORT_NAMES = {"rmse": "neg_root_mean_squared_error", "mae": "neg_mean_absolute
 class Metric:
     """A metric bound to one set of rows. Calling it on predictions gives the loss.
 
-    ``own`` is the original model's prediction, which stands in for labels where there are none.
+    ``model_output`` is the original's prediction, which stands in for labels where there are none.
     A score, for which higher is better, is negated; :meth:`shown` undoes that.
     """
 
-    def __init__(self, metric: Any, adapter: Adapter, batch: Batch, own: Array) -> None:
-        metric = check_metric(metric)
-        self._metric, self._adapter, self._batch, self._own = metric, adapter, batch, own
-        self.against_labels = batch.y is not None
+    def __init__(self, metric: Any, adapter: Adapter, batch: Batch, model_output: Array) -> None:
+        self._given, self._adapter = check_metric(metric), adapter
+        self.batch, self.model_output = batch, model_output
+        self.is_default, self.against_labels = metric is None, batch.y is not None
         self._one_label = adapter.classes is not None and adapter.task != "raw"
-        self._many_labels = adapter.classes is None and adapter.link == "logit" and own.ndim == 2
+        self._many_labels = (
+            adapter.classes is None and adapter.link == "logit" and model_output.ndim == 2
+        )
         if adapter.task == "raw" and metric is not None:
             raise ValueError(
                 "This model's objective cannot be scored against labels, so it takes no metric: "
                 "it is compared with its own raw output, by RMSE."
             )
-        if metric is None:
-            self.name = self._default_name()
-        elif isinstance(metric, str):
-            self.name = metric.removeprefix("neg_")
-        else:
-            self.name = getattr(metric, "__name__", repr(metric))
+        self.name = self._default_name if self.is_default else self._user_metric.name
 
     def __call__(self, predictions: Array) -> float:
-        if self._metric is None:
-            mean = float(np.average(self.row_losses(predictions), weights=self._batch.weight))
+        if self.is_default:
+            mean = float(np.average(self.row_losses(predictions), weights=self.batch.weight))
             return mean**0.5 if self.name == "RMSE" else mean
-        value = self._evaluate(predictions)
+        value = self._user_metric(predictions)
         if not np.isfinite(value):
             raise ValueError(f"The metric {self.name} gave {value} on these rows.")
-        return -value if self._negated else value
+        return -value if self._is_score else value
+
+    @cached_property
+    def original_loss(self) -> float:
+        """The original's loss. Read it first: it explains a metric that does not suit the model."""
+        try:
+            return self(self.model_output)
+        except (ValueError, AttributeError) as error:
+            if self.is_default:
+                raise
+            task = self._adapter.task
+            raise ValueError(f"{self.name} cannot score this {task} model: {error}") from error
+
+    @cached_property
+    def yardstick(self) -> Array:
+        """The predictions whose loss a tolerance is a share of: as a rule, the original's.
+
+        Scored against itself the original has no loss, so then they are its mean on every row.
+        """
+        if self.against_labels or self.original_loss != 0:
+            return self.model_output
+        return np.broadcast_to(self.model_output.mean(axis=0), self.model_output.shape)
 
     @property
     def higher_is_better(self) -> bool:
         """Of the figure as it is shown."""
-        return self._negated and not str(self._metric).startswith("neg_")
+        return self._is_score and not str(self._given).startswith("neg_")
 
     def shown(self, loss: float) -> float:
         return -loss if self.higher_is_better else loss
 
+    def on_rows(self, rows: Array) -> "Metric":
+        return Metric(self._given, self._adapter, self.batch.take(rows), self.model_output[rows])
+
     def row_losses(self, predictions: Array) -> Array:
         """Each row's share of the default metric (of its square, for RMSE)."""
         predictions = predictions.reshape(len(predictions), -1)
-        truth, name = self._truth, self._default_name()
+        truth, name = self._truth, self._default_name
         if name == "log loss":
             chance = np.clip(predictions, _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
             if self._one_label:
@@ -79,6 +98,7 @@ class Metric:
             return np.asarray((error**2).sum(axis=1))
         return np.asarray((error**2).mean(axis=1))
 
+    @cached_property
     def _default_name(self) -> str:
         adapter = self._adapter
         if not self.against_labels or (adapter.task == "regression" and not self._many_labels):
@@ -93,36 +113,38 @@ class Metric:
     @cached_property
     def _truth(self) -> Array:
         """The perfect prediction, shape ``(n_rows, n_columns)``."""
-        y, width = self._batch.y, self._own[0].size
+        y, width = self.batch.y, self.model_output[0].size
         if y is None:
-            return self._own.reshape(-1, width)
+            return self.model_output.reshape(-1, width)
         if self._one_label:
-            return np.asarray(np.eye(width)[y])
+            return self.batch.class_chances(width)
         truth = y.reshape(len(y), -1)
         if truth.shape[1] != width and not (self._adapter.task == "quantile" and y.ndim == 1):
             raise ValueError(f"y has {truth.shape[1]} columns, but the model has {width} outputs.")
         return np.broadcast_to(truth, (len(y), width))
 
     @cached_property
-    def _labels(self) -> Array:
-        y, classes = self._batch.y, self._adapter.classes
-        if classes is None or not self._one_label:
-            own = (self._own > 0.5).astype(int) if self._many_labels else self._own
-            return own if y is None else y
-        return np.asarray(classes[self._positions])
-
-    @property
-    def _positions(self) -> Array:
-        return self._own.argmax(axis=1) if self._batch.y is None else self._batch.y
+    def _user_metric(self) -> UserMetric:
+        labels, classes = self.batch.y, self._adapter.classes
+        if self._one_label:
+            labels = self._truth.argmax(axis=1)
+        elif self._many_labels:
+            classes = np.arange(self.model_output.shape[1])
+            labels = (self.model_output > 0.5).astype(int) if labels is None else labels
+        elif labels is None:
+            labels = self.model_output
+        return UserMetric(self._given, self.batch.X, labels, self.batch.weight, classes)
 
     @cached_property
-    def _negated(self) -> bool:
-        if self._metric is None:
+    def _is_score(self) -> bool:
+        """Whether the metric's own value rises as predictions get better."""
+        if self.is_default:
             return False
-        if _is_scorer(self._metric):
+        evaluate = self._user_metric
+        if evaluate.is_scorer:
             return True
-        # A bare function does not say which way it points, so see what it makes of perfection.
-        perfect = self._truth.reshape(self._own.shape)
+        # A function does not say which way it points, so try it on right and wrong predictions.
+        perfect = self._truth.reshape(self.model_output.shape)
         if self._one_label:
             wrong = np.roll(perfect, 1, axis=1)
         elif self._many_labels:
@@ -130,35 +152,9 @@ class Metric:
         else:
             wrong = perfect[::-1] + np.abs(perfect).max() + 1
         try:
-            return self._evaluate(perfect) > self._evaluate(wrong)
+            return evaluate(perfect) > evaluate(wrong)
         except ValueError:  # a deviance refuses a prediction of 0, even a right one
-            return self._evaluate(self._own) > self._evaluate(wrong)
-
-    def _evaluate(self, predictions: Array) -> float:
-        weight = self._batch.weight
-        weighted = {} if weight is None else {"sample_weight": weight}
-        classes = np.arange(self._own[0].size) if self._many_labels else self._adapter.classes
-        if _is_scorer(self._metric):
-            labels, stand_in = self._labels, _Regressor(predictions)
-            # Named scorers take the label 1 for the positive class. Failing that, the last.
-            named = isinstance(self._metric, str) and self._one_label
-            if named and classes is not None and 1 not in classes.tolist():
-                labels, classes = self._positions, np.arange(len(classes))
-            if classes is not None:
-                stand_in = _Classifier(predictions, classes, self._one_label)
-            scorer = get_scorer(self._metric)
-            return float(scorer(stand_in, self._batch.X, labels, **weighted))
-        if weighted and not _takes(self._metric, "sample_weight"):
-            raise ValueError(f"The rows have weights, but {self.name} takes no sample_weight.")
-        if classes is None:
-            return float(self._metric(self._labels, predictions, **weighted))
-        try:
-            return float(self._metric(self._labels, predictions, **weighted))
-        except (ValueError, TypeError):  # it does not take a table of probabilities
-            wants_chance = self._one_label and len(classes) == 2 and _takes_chances(self._metric)
-            decided = _Classifier(predictions, classes, self._one_label).predict(None)
-            reduced = predictions[:, 1] if wants_chance else decided
-            return float(self._metric(self._labels, reduced, **weighted))
+            return evaluate(self.model_output) > evaluate(wrong)
 
 
 def check_metric(metric: Any) -> Any:
@@ -172,47 +168,3 @@ def check_metric(metric: Any) -> Any:
             f"or 'neg_mean_absolute_error' (see sklearn.metrics.get_scorer_names); got {metric!r}."
         )
     return metric
-
-
-def _takes(function: Callable[..., Any], name: str) -> bool:
-    parameters = inspect.signature(function).parameters
-    open_ended = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
-    return name in parameters or (open_ended and name == "sample_weight")
-
-
-def _takes_chances(function: Callable[..., Any]) -> bool:
-    return any(_takes(function, name) for name in ("y_score", "y_proba", "y_prob"))
-
-
-def _is_scorer(metric: Any) -> bool:
-    """A scorer takes ``(estimator, X, y)``; a metric takes ``(y_true, y_pred)``."""
-    if isinstance(metric, str):
-        return True
-    try:
-        inspect.signature(metric).bind(None, None)
-    except TypeError:
-        return True
-    return hasattr(metric, "get_metadata_routing")
-
-
-class _Regressor(RegressorMixin, BaseEstimator):
-    """Hands a scorer predictions that are already made."""
-
-    def __init__(self, predictions: Array) -> None:
-        self.predictions = predictions
-
-    def predict(self, X: Any) -> Array:
-        return self.predictions
-
-
-class _Classifier(ClassifierMixin, _Regressor):
-    def __init__(self, predictions: Array, classes_: Array, one_label: bool) -> None:
-        self.predictions, self.classes_, self.one_label = predictions, classes_, one_label
-
-    def predict(self, X: Any) -> Array:
-        if self.one_label:
-            return np.asarray(self.classes_[self.predictions.argmax(axis=1)])
-        return np.asarray(self.predictions > 0.5, dtype=int)
-
-    def predict_proba(self, X: Any) -> Array:
-        return self.predictions

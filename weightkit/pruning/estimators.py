@@ -10,6 +10,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from weightkit._moved import Restorable
 from weightkit._types import Array
 from weightkit.inputs.rows import count_rows, take_rows
 from weightkit.pruning.prune import prune
@@ -23,7 +24,7 @@ def seeded_clone(estimator: Any, random_state: Any) -> Any:
     return clone(estimator).set_params(**seeds)
 
 
-class _Pruned(MetaEstimatorMixin, BaseEstimator):
+class _Pruned(Restorable, MetaEstimatorMixin, BaseEstimator):
     _default: ClassVar[type]
 
     def __init__(

@@ -21,10 +21,10 @@ class LeafPath:
     """
 
     def __init__(
-        self, adapter: TreeAdapter, problem: LeafProblem, start: Array, ridge: float, caps: Budget
+        self, adapter: TreeAdapter, problem: LeafProblem, start: Array, ridge: float, budget: Budget
     ) -> None:
         self._trees, self._problem, self._ridge = adapter.trees, problem, ridge
-        self._costs, self._room = caps.costs_of(adapter.n_members), caps.max_cost
+        self._costs, self._room = budget.costs_of(adapter.n_members), budget.max_cost
         self._member_of_tree = np.array([tree.member for tree in self._trees])
         self._slots = np.array(
             [
@@ -41,7 +41,7 @@ class LeafPath:
         self._change, self._raw = np.zeros(0), start
         self._next_joint = 2
         # Outputs in different units get an equal say.
-        spread = problem.goal.std(axis=1, keepdims=True)
+        spread = problem.target.std(axis=1, keepdims=True)
         several = problem.loss.quadratic and len(spread) > 1
         self._unit = np.where(several & (spread > 0), spread, 1.0)
 
@@ -52,13 +52,13 @@ class LeafPath:
         return np.sort(self._order[:count])
 
     def _best_member(self) -> int | None:
-        open_ = self._costs <= self._room
-        open_[self._order] = False
-        members = np.flatnonzero(open_)
+        available = self._costs <= self._room
+        available[self._order] = False
+        members = np.flatnonzero(available)
         if not len(members):
             return None
         if len(self._order) not in _FULL_SCANS:
-            count = max(_RESCORED, len(open_) // 8)
+            count = max(_RESCORED, len(available) // 8)
             members = members[np.argsort(-self._gains[members], kind="stable")[:count]]
         problem, scored = self._problem, np.isin(self._member_of_slot, members)
         mean = problem.loss.mean(self._raw)
@@ -66,11 +66,11 @@ class LeafPath:
             problem.leaves,
             self._slots[scored],
             self._most_nodes,
-            (mean - problem.goal) * problem.weight / self._unit,
+            (mean - problem.target) * problem.weight / self._unit,
             problem.loss.curvature(mean) * problem.weight,
             self._ridge,
         )
-        totals = np.bincount(self._member_of_slot[scored], gains, len(open_))
+        totals = np.bincount(self._member_of_slot[scored], gains, len(available))
         self._gains[members] = totals[members] / self._costs[members]
         return int(members[np.argmax(self._gains[members])])
 

@@ -11,18 +11,17 @@ from weightkit.adapters.base import Adapter
 from weightkit.adapters.trees import TreeAdapter, predictions_at
 from weightkit.errors import AdapterError
 from weightkit.inputs.rows import count_rows, row_blocks, take_rows
-from weightkit.pruning.candidate import Candidate, trees_of
 
 
 @dataclass(frozen=True)
 class MemberTable:
-    """For trees, ``cells`` holds leaves, ``(n_trees, n_rows)``, at a quarter of the memory or less.
+    """For trees, ``entries`` holds leaves, ``(n_trees, n_rows)``, which take little memory.
 
     For other models it holds the predictions, ``(n_members, n_rows[, n_outputs])``.
     """
 
     adapter: Adapter
-    cells: Array
+    entries: Array
 
     @classmethod
     def of(cls, adapter: Adapter, X: Any) -> "MemberTable":
@@ -31,42 +30,26 @@ class MemberTable:
         return cls.join(adapter, [_read(adapter, take_rows(X, block)) for block in blocks])
 
     @classmethod
-    def join(cls, adapter: Adapter, cells: Sequence[Array]) -> "MemberTable":
-        return cls(adapter, cells[0] if len(cells) == 1 else np.concatenate(cells, axis=1))
+    def join(cls, adapter: Adapter, entries: Sequence[Array]) -> "MemberTable":
+        return cls(adapter, entries[0] if len(entries) == 1 else np.concatenate(entries, axis=1))
 
     @property
     def n_rows(self) -> int:
-        return int(self.cells.shape[1])
+        return int(self.entries.shape[1])
 
-    def take(self, rows: Array | slice) -> "MemberTable":
-        return MemberTable(self.adapter, self.cells[:, rows])
+    def __getitem__(self, rows: Array | slice) -> "MemberTable":
+        return MemberTable(self.adapter, self.entries[:, rows])
 
     def predictions(self) -> Array:
         """Shape ``(n_rows, n_members[, n_outputs])``."""
         if isinstance(self.adapter, TreeAdapter):
-            return predictions_at(self.adapter, self.cells)
-        return self.cells.swapaxes(0, 1)
+            return predictions_at(self.adapter, self.entries)
+        return self.entries.swapaxes(0, 1)
 
-    def raw(self, candidate: Candidate) -> Array:
-        """The candidate's raw prediction: shape ``(n_rows[, n_outputs])``."""
-        adapter = self.adapter
-        if not isinstance(adapter, TreeAdapter):
-            total = np.tensordot(candidate.weights, self.cells[candidate.kept], axes=1)
-            return np.asarray(total + candidate.intercept)
-        total = np.zeros((self.n_rows, adapter.n_outputs))
-        indices = trees_of(adapter, candidate.kept)
-        weight_of = dict(zip(candidate.kept.tolist(), candidate.weights, strict=True))
-        for position, index in enumerate(indices):
-            tree, landed = adapter.trees[index], self.cells[index]
-            outputs = tree.output if tree.values.ndim == 1 else slice(None)
-            if candidate.leaves is None:
-                total[:, outputs] += tree.values.take(landed, axis=0) * weight_of[tree.member]
-            else:
-                total[:, outputs] += candidate.leaves[position].take(landed, axis=0)
-        return (total[:, 0] if adapter.n_outputs == 1 else total) + candidate.intercept
 
-    def predict(self, candidate: Candidate) -> Array:
-        return self.adapter.inverse_link(self.raw(candidate))
+def trees_of(adapter: TreeAdapter, members: Array) -> Array:
+    """The positions in ``adapter.trees`` of these members' trees."""
+    return np.flatnonzero(np.isin([tree.member for tree in adapter.trees], members))
 
 
 def _read(adapter: Adapter, X: Any) -> Array:

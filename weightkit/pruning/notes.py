@@ -3,31 +3,32 @@
 from collections.abc import Iterator
 
 from weightkit._warnings import warn
-from weightkit.pruning.candidate import Candidate
-from weightkit.pruning.pruner import Method, Pruner
+from weightkit.pruning.method import Method
+from weightkit.pruning.pruner import Pruner
+from weightkit.pruning.subset import Subset
 
 _ROWS_PER_MEMBER = 2
 
 
-def selection_name(candidate: Candidate) -> str:
+def selection_name(candidate: Subset) -> str:
     return "leaf-aware selection" if candidate.leaf_aware else type(candidate.weighter).__name__
 
 
 def describe_choice(
-    pruner: Pruner, method: Method, candidate: Candidate, *, validated: bool
+    pruner: Pruner, method: Method, candidate: Subset, *, validated: bool
 ) -> Iterator[str]:
     target = "the labels" if candidate.target == "labels" else "the model's own output"
     refitted = candidate.leaves is not None
     leaves = f"leaves refitted with ridge {candidate.ridge:g}" if refitted else "no refit"
     yield f"Method: {selection_name(candidate)}, fitted to {target}; {leaves}."
-    if pruner.has_choices(method):
+    if pruner.auto(method).has_choices:
         basis = "on the validation rows" if validated else "by rule, from the fitting rows alone"
         yield f"The target and the refit, where left to 'auto', were chosen {basis}."
     data = pruner.data
-    if len(data.sample) < data.n_rows:
+    if len(data.batch) < data.n_rows:
         yield (
             f"Weights come from all {data.n_rows:,} rows. Any out-of-bag trial, and any choosing "
-            f"and refitting of leaves, used a sample of {len(data.sample):,} (max_rows)."
+            f"and refitting of leaves, used a sample of {len(data.batch):,} (max_rows)."
         )
     if data.members_agree:
         yield "The members agree on every given row, so those rows cannot tell them apart."
@@ -35,17 +36,7 @@ def describe_choice(
         yield f"The fit also used {extra:,} synthetic rows, labelled by the original model."
 
 
-def describe_evidence(*, validated: bool, optimistic: bool) -> Iterator[str]:
-    if not validated:
-        yield (
-            "A loss on the fitting rows is no evidence of accuracy; "
-            "give validation rows to measure that."
-        )
-    elif optimistic:
-        yield "The validation rows also steered the choice, so their figure is optimistic."
-
-
-def warn_of_few_rows(pruner: Pruner, candidate: Candidate) -> Iterator[str]:
+def warn_of_few_rows(pruner: Pruner, candidate: Subset) -> Iterator[str]:
     """A sum's weights are free, so they can fit a few rows exactly and be wild elsewhere."""
     n_rows, n_kept = pruner.data.n_rows, len(candidate.kept)
     if pruner.adapter.kind == "sum" and n_rows < _ROWS_PER_MEMBER * n_kept:

@@ -1,9 +1,8 @@
 """Whether a forest has more to learn from its training labels, judged on those rows alone.
 
-A plain hold-out cannot tell, since the trees have seen the held-out rows. So a row is scored only
-by trees that did not draw it, and leaf values are first recomputed without its fold. The splits
-still know the row, and steer its neighbours' residuals against it, so the estimate errs toward
-leaving the labels alone.
+An ordinary hold-out cannot tell, since the trees have seen the held-out rows. So a row is scored
+only by trees that did not draw it, and leaf values are first recomputed without its fold. The
+splits still know the row, which biases the estimate toward leaving the labels alone.
 """
 
 from collections.abc import Sequence
@@ -55,7 +54,7 @@ class OutOfBagTrial:
         chosen, least = None, 0.0
         for ridge in ridges:
             change, error = self._loss_change(ridge)
-            # The estimate is pessimistic, more so for a freer refit, which so gets the doubt.
+            # The estimate is more pessimistic for a weaker ridge, so that may lose by one error.
             if change > least + (0 if chosen is None else error):
                 break
             chosen, least = ridge, min(change, least)

@@ -7,12 +7,13 @@ import numpy as np
 
 from weightkit._types import Array
 from weightkit.inputs.rows import row_blocks
-from weightkit.inputs.synthetic import mix_rows
+from weightkit.inputs.synthetic import synthetic_rows
 from weightkit.judging.batch import Batch
-from weightkit.pruning.candidate import Candidate
-from weightkit.pruning.data import FittingData, by_output, spread
+from weightkit.pruning.data import FittingData
 from weightkit.pruning.members import MemberTable
 from weightkit.pruning.reduction import least_squares_rows
+from weightkit.pruning.subset import Subset
+from weightkit.trees.losses import by_output
 from weightkit.weighters.support.moments import Moments
 
 _WANTED_ROWS = 5000
@@ -25,7 +26,7 @@ _MOST_PER_ROW = 5
 class Pool:
     table: MemberTable  # the sample's rows, then the synthetic ones
     parents: Array  # for each row, the row of the sample that it is or came from
-    own_raw: Array  # (n_outputs, n_rows)
+    model_raw: Array  # (n_outputs, n_rows)
     weight: Array
     n_synthetic: int
 
@@ -39,30 +40,29 @@ class Pool:
         wanted -= table.n_rows if adapter.kind == "sum" else 0
         count = min(wanted, _MOST_PER_ROW * table.n_rows)
         if count > 0 and (made := _synthesise(data, count, np.random.default_rng(seed))):
-            table = MemberTable.join(adapter, [table.cells, made[0].cells])
+            table = MemberTable.join(adapter, [table.entries, made[0].entries])
             parents = np.concatenate([parents, made[1]])
-        own = by_output(table.raw(Candidate.whole(adapter)))
-        return cls(table, parents, own, data.row_weight[parents], len(parents) - len(data.sample))
+        model_raw = by_output(Subset.whole(adapter).raw_from(table))
+        weight = data.sample.row_weight[parents]
+        return cls(table, parents, model_raw, weight, len(parents) - len(data.batch))
 
     def synthetic_moments(self, data: FittingData) -> Iterator[Moments]:
         """Block by block, toward the model's output, on the scale of ``data.moments``."""
-        first, weight = len(data.sample), data.sample.weight
+        first, weight = len(data.batch), data.batch.weight
         for block in row_blocks(self.n_synthetic, data.adapter.n_members * data.n_outputs):
             rows = slice(first + block.start, first + block.stop)
             batch = Batch(None, None, None if weight is None else weight[self.parents[rows]])
-            predictions = self.table.take(rows).predictions()
+            predictions = self.table[rows].predictions()
             yield Moments.of(*least_squares_rows(data.adapter, predictions, batch, labels=False))
 
 
 def _synthesise(
     data: FittingData, count: int, rng: np.random.Generator
 ) -> tuple[MemberTable, Array] | None:
-    counted = np.flatnonzero(data.row_weight)
-    sources = counted[spread(len(counted), _WANTED_ROWS)]
-    parents = np.resize(rng.permutation(len(sources)), count)
-    if (mixed := mix_rows(data.sample.take(sources).X, parents, rng)) is None:
+    if (made := synthetic_rows(data.batch.X, data.sample.row_weight, count, rng)) is None:
         return None
+    rows, parents = made
     try:
-        return MemberTable.of(data.adapter, mixed), sources[parents]
+        return MemberTable.of(data.adapter, rows), parents
     except (ValueError, KeyError):  # a pipeline may refuse rows that are not real
         return None

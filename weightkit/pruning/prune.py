@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -10,16 +9,18 @@ import numpy as np
 from weightkit._checks import check_count, check_member_count
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.discovery import adapt
+from weightkit.judging.arguments import check_tolerance
 from weightkit.judging.batch import read_validation
 from weightkit.judging.judge import Judge
 from weightkit.judging.metrics import check_metric
-from weightkit.judging.summary import Change, Summary
+from weightkit.judging.summary import summarise
 from weightkit.pruning import notes
-from weightkit.pruning.candidate import Candidate
-from weightkit.pruning.members import MemberTable
-from weightkit.pruning.pruner import Method, Pruner
+from weightkit.pruning.auto import default_size
+from weightkit.pruning.method import Method
+from weightkit.pruning.pruner import Pruner
 from weightkit.pruning.result import PruneResult
-from weightkit.pruning.search import SizeSearch, default_size
+from weightkit.pruning.search import SizeSearch
+from weightkit.pruning.subset import Subset
 from weightkit.weighters.base import Weighter
 from weightkit.weighters.support.subsets import Budget
 
@@ -110,52 +111,44 @@ def prune(
     method = Method(weighter, refit, target)
     method.check(adapter)
     check_metric(metric)
-    _check_tolerance(tolerance, validation)
+    check_tolerance(tolerance, validation)
     budget = make_budget(adapter, max_members, max_nodes, searching=tolerance is not None)
     held_out = None if validation is None else read_validation(adapter, validation)
     if X is None:
-        X, y = _own_rows(adapter, y)
+        X, y = _carried_rows(adapter, y)
     pruner = Pruner(
         adapter, X, y, sample_weight, max_rows=max_rows, n_jobs=n_jobs, random_state=random_state
     )
-    if held_out is None:
-        judge = Judge(*pruner.data.report_rows(_REPORT_ROWS), metric)
-    else:
-        judge = Judge(held_out, MemberTable.of(adapter, held_out.X), metric)
     validated = held_out is not None
+    rows = pruner.data.sample.counted_rows(_REPORT_ROWS) if held_out is None else held_out
+    judge = Judge(adapter, rows, Subset.whole(adapter), metric, held_out=validated)
     search = SizeSearch(pruner, method, budget, judge, validated=validated)
 
     found = None if tolerance is None else search.smallest_within(judge.limit(tolerance))
     missed = tolerance is not None and found is None
     if missed and budget.allows(np.arange(adapter.n_members)):
-        candidate = replace(Candidate.whole(adapter), weighter=search.last_weighter())
+        candidate = replace(Subset.whole(adapter), weighter=search.last_weighter())
         remarks = ["Nothing smaller meets the tolerance, so this is the whole model."]
     else:
         candidate = found[0] if found else search.at(budget.max_members)
         remarks = list(notes.describe_choice(pruner, method, candidate, validated=validated))
         remarks += notes.warn_of_few_rows(pruner, candidate)
         remarks += [notes.missed_tolerance()] if missed else []
-    pruned = found[1] if found else pruner.data.check.build(candidate)
+    pruned = found[1] if found else pruner.build(candidate)
 
-    optimistic = validated and (tolerance is not None or pruner.has_choices(method))
+    optimistic = validated and (tolerance is not None or pruner.auto(method).has_choices)
     point = search.point(candidate)
-    summary = Summary(
-        model=type(pruned).__name__,
-        members=Change(adapter.n_members, point.members),
-        nodes=Change(int(np.sum(adapter.member_costs)), point.nodes),
-        bytes=Change(adapter.saved_size(adapter.model), adapter.saved_size(pruned)),
-        loss=Change(judge.metric.shown(judge.original_loss), judge.metric.shown(point.loss)),
-        metric=judge.metric.name,
-        higher_is_better=judge.metric.higher_is_better,
-        rows="validation" if validated else "fitting",
-        n_rows=len(judge.batch),
-        against="labels" if judge.metric.against_labels else "model",
-        optimistic=optimistic,
-        selection=notes.selection_name(candidate),
+    summary = summarise(
+        "Pruned",
+        judge,
+        candidate,
+        pruned,
         target=candidate.target,
+        optimistic=optimistic,
+        tolerance=tolerance,
+        notes=remarks,
+        selection=notes.selection_name(candidate),
         ridge=candidate.ridge,
-        met_tolerance=None if tolerance is None else point.loss <= judge.limit(tolerance),
-        notes=(*remarks, *notes.describe_evidence(validated=validated, optimistic=optimistic)),
     )
     return PruneResult(pruned, candidate, summary, partial(search.frontier, point))
 
@@ -179,25 +172,7 @@ def make_budget(
     return Budget(min(size, most_that_fit), costs, max_nodes)
 
 
-def _check_tolerance(tolerance: Any, validation: Any) -> None:
-    if tolerance is None:
-        return
-    if (
-        isinstance(tolerance, bool)
-        or not isinstance(tolerance, Real)
-        or not 0 <= float(tolerance) < np.inf
-    ):
-        raise ValueError(
-            f"tolerance must be a share of at least 0, such as 0.01; got {tolerance!r}."
-        )
-    if validation is None:
-        raise ValueError(
-            "tolerance needs validation=(X_val, y_val). A model fits its training rows too well "
-            "for their loss to show how much accuracy a smaller one gives up."
-        )
-
-
-def _own_rows(adapter: Adapter, y: Any) -> tuple[Any, Any]:
+def _carried_rows(adapter: Adapter, y: Any) -> tuple[Any, Any]:
     rows = adapter.fitting_data() if y is None else None
     if rows is None:
         raise ValueError(f"prune needs rows X to prune a {type(adapter.model).__name__} on.")

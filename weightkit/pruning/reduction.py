@@ -28,22 +28,29 @@ def least_squares_rows(adapter: Adapter, predictions: Array, batch: Batch, *, la
     """
     loss, n_rows = loss_for(adapter), len(predictions)
     shape = predictions.shape[:1] + predictions.shape[2:]
-    goal = batch.goal(adapter, int(np.prod(shape[1:]))).T.reshape(shape) if labels else None
-    if loss.quadratic and goal is not None:
-        return Rows(predictions, goal, batch.weight)
-    own = np.einsum("nk...,k->n...", predictions, adapter.weights) + adapter.intercept
+    n_outputs = int(np.prod(shape[1:]))
+    labelled = batch.expected_means(adapter, n_outputs).T.reshape(shape) if labels else None
+    if loss.quadratic and labelled is not None:
+        return Rows(predictions, labelled, batch.weight)
+    raw = np.einsum("nk...,k->n...", predictions, adapter.weights) + adapter.intercept
     if loss.quadratic:
-        return Rows(predictions, own, batch.weight)
-    mean = loss.mean(own.reshape(n_rows, -1).T).T
+        return Rows(predictions, raw, batch.weight)
+    mean = loss.mean(raw.reshape(n_rows, -1).T).T
     curvature = loss.curvature(mean)
-    if goal is not None:
-        own += (goal - mean.reshape(shape)) / curvature.reshape(shape)
+    if labelled is not None:
+        raw += (labelled - mean.reshape(shape)) / curvature.reshape(shape)
     weight = curvature if batch.weight is None else curvature * batch.weight[:, None]
-    return Rows(predictions, own, weight.reshape(shape))
+    return Rows(predictions, raw, weight.reshape(shape))
 
 
 def reduce_rows(
-    adapter: Adapter, batches: Iterable[Batch], n_outputs: int, *, keep: bool, n_jobs: int | None
+    adapter: Adapter,
+    batches: Iterable[Batch],
+    n_outputs: int,
+    *,
+    keep: bool,
+    n_jobs: int | None,
+    picklable: bool,
 ) -> tuple[Moments, MemberTable | None]:
     """The moments toward the labels if they can be fitted, or else toward the model's output.
 
@@ -54,14 +61,14 @@ def reduce_rows(
         delayed(_reduce_block)(shipped, block, first_row, keep)
         for first_row, block in _blocks(batches, adapter.n_members * n_outputs)
     )
-    total, cells = None, []
+    total, entries = None, []
     with _shared_cores(n_jobs):
         # Results come back in order, so their sum does not depend on the backend.
-        for moments, kept in results_in_order(tasks, n_jobs):
+        for moments, kept in results_in_order(tasks, n_jobs, picklable=picklable):
             total = moments if total is None else total + moments
-            cells.append(kept)
+            entries.append(kept)
     assert total is not None
-    return total, MemberTable.join(adapter, cells) if keep else None
+    return total, MemberTable.join(adapter, entries) if keep else None
 
 
 class _Shipped:
@@ -74,10 +81,10 @@ class _Shipped:
         return 1_000_000
 
 
-def _blocks(batches: Iterable[Batch], cells_per_row: int) -> Iterator[tuple[int, Batch]]:
+def _blocks(batches: Iterable[Batch], entries_per_row: int) -> Iterator[tuple[int, Batch]]:
     offset = 0
     for batch in batches:
-        for rows in row_blocks(len(batch), cells_per_row):
+        for rows in row_blocks(len(batch), entries_per_row):
             yield offset + rows.start, batch.take(rows)
         offset += len(batch)
 
@@ -91,7 +98,7 @@ def _reduce_block(
     check_finite("The members' output", predictions, adapter.member_names, first_row)
     labels = block.y is not None and adapter.fits_labels
     moments = Moments.of(*least_squares_rows(adapter, predictions, block, labels=labels))
-    return moments, table.cells if keep else None
+    return moments, table.entries if keep else None
 
 
 def _shared_cores(n_jobs: int | None) -> AbstractContextManager[Any]:

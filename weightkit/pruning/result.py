@@ -1,15 +1,14 @@
 """What prune returns."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from html import escape
 from typing import Any
 
 import pandas as pd
 
 from weightkit._types import Array
-from weightkit.judging.summary import Change, Summary
-from weightkit.pruning.candidate import Candidate
+from weightkit.judging.summary import Summary
+from weightkit.pruning.subset import Subset
 from weightkit.weighters.base import Weighter
 
 
@@ -38,7 +37,7 @@ class PruneResult:
     def __init__(
         self,
         model: Any,
-        candidate: Candidate,
+        candidate: Subset,
         summary: Summary,
         frontier: Callable[[], pd.DataFrame],
     ) -> None:
@@ -67,14 +66,9 @@ class PruneResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The summary and the kept members, ready for JSON."""
-        fields = {
-            name: value._asdict() if isinstance(value, Change) else value
-            for name, value in asdict(self._summary).items()
-        }
         intercept = self.intercept
         return {
-            **fields,
-            "notes": list(self._summary.notes),
+            **self._summary.to_dict(),
             "refitted": self.refitted,
             "kept": self.kept.tolist(),
             "weights": self.weights.tolist(),

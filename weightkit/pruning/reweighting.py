@@ -6,24 +6,32 @@ from functools import cached_property, partial
 import numpy as np
 
 from weightkit._types import Array
-from weightkit.pruning.candidate import Candidate, Target, as_intercept
+from weightkit.inputs.rows import spread
 from weightkit.pruning.data import FittingData
+from weightkit.pruning.members import MemberTable
 from weightkit.pruning.reduction import least_squares_rows
+from weightkit.pruning.subset import Subset, Target, as_intercept
 from weightkit.weighters.base import Weighter
 from weightkit.weighters.support.moments import Moments
 from weightkit.weighters.support.problem import Problem, Rows
 from weightkit.weighters.support.solvers import simplex_minimum
 from weightkit.weighters.support.subsets import Budget, closest_average, closest_subset
 
-# Cells of predictions handed to a weighter that needs rows.
-_ROW_CELLS = 25_000_000
+# Entries of predictions handed to a weighter that needs rows.
+_ROW_ENTRIES = 25_000_000
 
 
 class Reweighting:
     """One weighter fitted to one target, from which a model of any size can be drawn."""
 
     def __init__(
-        self, data: FittingData, target: Target, weighter: Weighter, extra: Iterable[Moments] = ()
+        self,
+        data: FittingData,
+        target: Target,
+        weighter: Weighter,
+        extra: Iterable[Moments],
+        *,
+        warn: bool,
     ) -> None:
         self._data, self._adapter, self._target = data, data.adapter, target
         self._moments = data.moments
@@ -37,9 +45,9 @@ class Reweighting:
         self._rescaled = weighter.simplex and (
             self._adapter.kind == "sum" or bool(np.any(self._adapter.intercept))
         )
-        self.weighter: Weighter = weighter._fit_problem(self._weighters_problem())
+        self.weighter: Weighter = weighter.fit_problem(self._weighters_problem(), warn=warn)
 
-    def evenly(self, budget: Budget, trust: float) -> Candidate:
+    def evenly(self, budget: Budget, trust: float) -> Subset:
         """As many members of a mean as the budget allows, with equal weights.
 
         Their average is nearest to the weighter's, for a ``trust`` of 1, or the model's, for 0.
@@ -47,15 +55,17 @@ class Reweighting:
         wanted = trust * self.weighter.weights_ + (1 - trust) * self._adapter.weights
         kept = closest_average(self._problem.gram, wanted, budget)
         even = np.full(len(kept), 1 / len(kept))
-        return Candidate(kept, even, self._adapter.intercept, self._target, self.weighter)
+        return Subset(
+            self._adapter, kept, even, self._adapter.intercept, self._target, self.weighter
+        )
 
-    def within(self, budget: Budget) -> Candidate:
+    def within(self, budget: Budget) -> Subset:
         adapter, weighter = self._adapter, self.weighter
         if self._rescaled and not adapter.simplex_only:
             wanted = weighter.weights_ * self._scale
             weights = closest_subset(self._scatter, wanted, budget, simplex=False)
         else:
-            weights = weighter._select(budget)
+            weights = weighter.select_within(budget)
         if not weights.any():
             weights = self._stand_in(budget)
         kept = np.flatnonzero(weights)
@@ -70,7 +80,7 @@ class Reweighting:
             intercept = 0.0
         else:
             intercept = as_intercept(self._moments.intercept_for(weights))
-        return Candidate(kept, weights[kept], intercept, self._target, weighter)
+        return Subset(adapter, kept, weights[kept], intercept, self._target, weighter)
 
     def _stand_in(self, budget: Budget) -> Array:
         """No member helps, so the best model is a constant; but a model needs one member."""
@@ -98,7 +108,9 @@ class Reweighting:
 
     def _rows(self) -> Rows:
         data = self._data
-        batch, table = data.head(max(_ROW_CELLS // (self._adapter.n_members * data.n_outputs), 100))
+        count = max(_ROW_ENTRIES // (self._adapter.n_members * data.n_outputs), 100)
+        batch = data.batch.take(spread(len(data.batch), count))
+        table = batch.read(MemberTable.of, self._adapter)
         labels = self._target == "labels"
         return least_squares_rows(self._adapter, table.predictions(), batch, labels=labels)
 

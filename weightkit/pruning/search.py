@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from weightkit.judging.judge import Judge
-from weightkit.pruning.candidate import Candidate
-from weightkit.pruning.pruner import Method, Pruner
+from weightkit.pruning.method import Method
+from weightkit.pruning.pruner import Pruner
+from weightkit.pruning.subset import Subset
 from weightkit.weighters.base import Weighter
 from weightkit.weighters.support.subsets import Budget
 
@@ -20,11 +20,6 @@ class Point(NamedTuple):
     nodes: int
     loss: float
     refit: bool
-
-
-def default_size(n_members: int) -> int:
-    """A fifth of the members, but no fewer than five."""
-    return max(n_members // 5, min(n_members, 5))
 
 
 def size_grid(largest: int) -> list[int]:
@@ -45,7 +40,7 @@ class SizeSearch:
         self._points: dict[int, Point] = {}
         self._weighter: Weighter | None = None
 
-    def at(self, size: int) -> Candidate:
+    def at(self, size: int) -> Subset:
         budget = replace(self._budget, max_members=size)
         candidate = self._pruner.best(self._method, budget, self._steering)
         self._points[size], self._weighter = self.point(candidate), candidate.weighter
@@ -54,7 +49,7 @@ class SizeSearch:
     def last_weighter(self) -> Weighter | None:
         return self._weighter or self.at(1).weighter
 
-    def smallest_within(self, limit: float) -> tuple[Candidate, Any] | None:
+    def smallest_within(self, limit: float) -> tuple[Subset, Any] | None:
         """The smallest candidate with a loss of at most ``limit``, and its model."""
         largest = min(self._budget.max_members, self._pruner.adapter.n_members - 1)
         failed = 0
@@ -77,7 +72,7 @@ class SizeSearch:
         # Refitting costs more the more trees there are, and matters less.
         refit_until = max(chosen.members, adapter.n_members // 4)
         unrefitted = Method(self._method.weighter, False, self._method.target)
-        whole = self.point(Candidate.whole(adapter))
+        whole = self.point(Subset.whole(adapter))
         points = dict(self._points)
         for size in size_grid(adapter.n_members)[:-1]:
             if size not in points:
@@ -89,14 +84,12 @@ class SizeSearch:
         table["loss"] = [self._judge.metric.shown(loss) for loss in table["loss"]]
         return table.assign(chosen=table["members"] == chosen.members)
 
-    def point(self, candidate: Candidate) -> Point:
-        nodes = int(np.asarray(self._pruner.adapter.member_costs)[candidate.kept].sum())
-        loss = self._judge.loss(candidate)
-        return Point(len(candidate.kept), nodes, loss, candidate.leaves is not None)
+    def point(self, candidate: Subset) -> Point:
+        return Point(*candidate.size, self._judge.loss(candidate), candidate.leaves is not None)
 
-    def _passing(self, size: int, limit: float) -> tuple[Candidate, Any] | None:
+    def _passing(self, size: int, limit: float) -> tuple[Subset, Any] | None:
         candidate = self.at(size)
         if self._points[size].loss > limit:
             return None
-        model = self._pruner.data.check.build(candidate)
+        model = self._pruner.build(candidate)
         return (candidate, model) if self._judge.loss_of_model(model, candidate) <= limit else None

@@ -103,13 +103,15 @@ def solve_trees(parents: Array, order: Array, curvature: Array, ridge: float, rh
 
 
 @kernel(allocates=True)
-def pull_on_leaves(nodes: Array, shares: Array, values: Array, goal: Array, weight: Array) -> Array:
+def residuals_by_leaf(
+    nodes: Array, shares: Array, values: Array, target: Array, weight: Array
+) -> Array:
     """For trees of probability vectors: the weighted residuals of a mixture, summed by leaf."""
     sums = np.zeros(values.shape, values.dtype)
     residual = np.empty(values.shape[1], values.dtype)
     for row in range(len(nodes)):
         for label in range(len(residual)):
-            residual[label] = goal[row, label]
+            residual[label] = target[row, label]
         for tree, node in enumerate(nodes[row]):
             for label in range(len(residual)):
                 residual[label] -= shares[tree] * values[node, label]

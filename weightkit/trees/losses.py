@@ -1,8 +1,8 @@
 """The loss that goes with each link, with the derivatives that Newton steps need.
 
-Arrays here have shape ``(n_outputs, n_rows)``. ``goal`` is what the inverse link should give: a
+Arrays here have shape ``(n_outputs, n_rows)``. ``target`` is what the inverse link should give: a
 value, a probability or a rate. Each loss is its link's canonical one, so its gradient in the raw
-prediction is ``mean(raw) - goal``.
+prediction is ``mean(raw) - target``.
 """
 
 import numpy as np
@@ -33,9 +33,9 @@ class SquaredLoss:
         """Each row's second derivative along ``direction``."""
         return np.asarray((self.curvature(mean) * direction**2).sum(axis=0))
 
-    def value(self, raw: Array, goal: Array) -> Array:
+    def value(self, raw: Array, target: Array) -> Array:
         """Each row's loss, up to a constant."""
-        return np.asarray(((raw - goal) ** 2).sum(axis=0) / 2)
+        return np.asarray(((raw - target) ** 2).sum(axis=0) / 2)
 
 
 class LogisticLoss(SquaredLoss):
@@ -50,9 +50,9 @@ class LogisticLoss(SquaredLoss):
     def curvature(self, mean: Array) -> Array:
         return np.asarray(np.maximum(mean * (1 - mean), _MIN_CURVATURE))
 
-    def value(self, raw: Array, goal: Array) -> Array:
+    def value(self, raw: Array, target: Array) -> Array:
         softplus = np.maximum(raw, 0) + np.log1p(np.exp(-np.abs(raw)))
-        return np.asarray((softplus - goal * raw).sum(axis=0))
+        return np.asarray((softplus - target * raw).sum(axis=0))
 
 
 class SoftmaxLoss(LogisticLoss):
@@ -64,12 +64,12 @@ class SoftmaxLoss(LogisticLoss):
         return np.asarray(np.log(np.maximum(mean, _LEAST_MEAN)))
 
     def curvature_along(self, mean: Array, direction: Array) -> Array:
-        pulled = mean * direction
-        return np.asarray((pulled * direction).sum(axis=0) - pulled.sum(axis=0) ** 2)
+        weighted = mean * direction
+        return np.asarray((weighted * direction).sum(axis=0) - weighted.sum(axis=0) ** 2)
 
-    def value(self, raw: Array, goal: Array) -> Array:
+    def value(self, raw: Array, target: Array) -> Array:
         shifted = raw - raw.max(axis=0)
-        return np.asarray(np.log(np.exp(shifted).sum(axis=0)) - (goal * shifted).sum(axis=0))
+        return np.asarray(np.log(np.exp(shifted).sum(axis=0)) - (target * shifted).sum(axis=0))
 
 
 class PoissonLoss(SquaredLoss):
@@ -84,8 +84,13 @@ class PoissonLoss(SquaredLoss):
     def curvature(self, mean: Array) -> Array:
         return mean
 
-    def value(self, raw: Array, goal: Array) -> Array:
-        return np.asarray((self.mean(raw) - goal * raw).sum(axis=0))
+    def value(self, raw: Array, target: Array) -> Array:
+        return np.asarray((self.mean(raw) - target * raw).sum(axis=0))
+
+
+def by_output(raw: Array) -> Array:
+    """Predictions of shape ``(n_rows[, n_outputs])`` in the shape that the losses take."""
+    return np.ascontiguousarray(raw.reshape(len(raw), -1).T)
 
 
 def loss_for(adapter: Adapter) -> SquaredLoss:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from weightkit._types import Array
+from weightkit.adapters.splits import SplitTree
 from weightkit.adapters.trees import Tree
 from weightkit.errors import AdapterError
 from weightkit.trees import kernels
@@ -23,7 +24,7 @@ _STEPS_PER_CURVATURE = 3
 class Nodes:
     """The nodes of some trees as one flat vector, with a copy for each output of a tree."""
 
-    def __init__(self, trees: Sequence[Tree], indices: Sequence[int] | Array) -> None:
+    def __init__(self, trees: Sequence[Tree | SplitTree], indices: Sequence[int] | Array) -> None:
         self._trees = [trees[index] for index in indices]
         slots, parents, start = [], [], 0
         for index, tree in zip(indices, self._trees, strict=True):
@@ -63,7 +64,7 @@ class LeafProblem:
     """Rows, by their leaves, and what the model should say on them."""
 
     leaves: Array  # (n_trees, n_rows)
-    goal: Array  # (n_outputs, n_rows)
+    target: Array  # (n_outputs, n_rows)
     weight: Array  # (n_rows,)
     loss: SquaredLoss
 
@@ -73,10 +74,10 @@ class LeafProblem:
         """Improve ``change``, the nodes' corrections, which ``raw`` includes. Returns both anew."""
         if not self.loss.quadratic or len(raw) == 1:
             return self._descend(nodes, change, raw, ridge, steps)
-        # The outputs share each step's length, so one in small units would be thrown about.
-        size = np.sqrt((raw - self.goal) ** 2 @ self.weight)
+        # The outputs share each step's length, so each is scaled to a residual of one size.
+        size = np.sqrt((raw - self.target) ** 2 @ self.weight)
         unit = np.where(size > 0, size, 1)
-        scaled = replace(self, goal=self.goal / unit[:, None])
+        scaled = replace(self, target=self.target / unit[:, None])
         start = change / unit[nodes.outputs], raw / unit[:, None]
         change, raw = scaled._descend(nodes, *start, ridge, steps)
         return change * unit[nodes.outputs], raw * unit[:, None]
@@ -85,28 +86,30 @@ class LeafProblem:
         self, nodes: Nodes, change: Array, raw: Array, ridge: float, steps: int
     ) -> tuple[Array, Array]:
         loss, parents = self.loss, nodes.parents
-        pull = ridge * kernels.path_penalty_gradient(parents, change)
+        penalty_gradient = ridge * kernels.path_penalty_gradient(parents, change)
         direction, last_gradient, last_norm = np.zeros(nodes.size), np.zeros(nodes.size), np.inf
         for step in range(steps):
             mean = loss.mean(raw)
             if step == 0 or (not loss.quadratic and step % _STEPS_PER_CURVATURE == 0):
                 curvature = nodes.by_leaf(self.leaves, loss.curvature(mean) * self.weight)
-            gradient = nodes.by_leaf(self.leaves, (mean - self.goal) * self.weight) + pull
+            gradient = (
+                nodes.by_leaf(self.leaves, (mean - self.target) * self.weight) + penalty_gradient
+            )
             scaled = kernels.solve_trees(parents, nodes.order, curvature, ridge, gradient)
             if not (norm := float(scaled @ gradient)) > 0:
                 break
-            # Polak and Ribiere's rule, which for squared loss is plain conjugate gradients.
+            # Polak and Ribiere's rule, which for squared loss is ordinary conjugate gradients.
             memory = max((norm - float(scaled @ last_gradient)) / last_norm, 0.0)
             direction = memory * direction - scaled
             if direction @ gradient >= 0:
                 direction = -scaled
             last_gradient, last_norm = gradient, norm
             shift = nodes.at_rows(self.leaves, direction, len(raw))
-            extra_pull = ridge * kernels.path_penalty_gradient(parents, direction)
-            penalty = (float(direction @ pull), float(direction @ extra_pull))
+            penalty_change = ridge * kernels.path_penalty_gradient(parents, direction)
+            penalty = (float(direction @ penalty_gradient), float(direction @ penalty_change))
             length = self._step_length(raw, mean, shift, float(direction @ gradient), penalty)
             change, raw = change + length * direction, raw + length * shift
-            pull += length * extra_pull
+            penalty_gradient += length * penalty_change
         return change, raw
 
     def _step_length(
@@ -118,9 +121,9 @@ class LeafProblem:
         # The curvature of these losses changes by at most e^|move|, so a short move is safe.
         if loss.quadratic or length * np.abs(shift).max() < 0.25:
             return length
-        before = loss.value(raw, self.goal) @ self.weight
+        before = loss.value(raw, self.target) @ self.weight
         for _ in range(40):
-            after = loss.value(raw + length * shift, self.goal) @ self.weight
+            after = loss.value(raw + length * shift, self.target) @ self.weight
             if after + length * (linear + length * quadratic / 2) <= before + 0.1 * length * slope:
                 return length
             length /= 2

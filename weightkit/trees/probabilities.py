@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from weightkit._types import Array
+from weightkit.adapters.splits import SplitTree
 from weightkit.adapters.trees import Tree
 from weightkit.trees import kernels
 from weightkit.trees.newton import LeafProblem
@@ -13,7 +14,11 @@ _STEPS = 12
 
 
 def refit_probabilities(
-    trees: Sequence[Tree], indices: Array, shares: Array, problem: LeafProblem, ridge: float
+    trees: Sequence[Tree | SplitTree],
+    indices: Array,
+    shares: Array,
+    problem: LeafProblem,
+    ridge: float,
 ) -> list[Array]:
     """New weighted values for ``trees[indices]``, by accelerated projected gradients.
 
@@ -29,10 +34,10 @@ def refit_probabilities(
     # A penalty on each step of a path leaves a leaf about this much freer than one on the leaf.
     ridge /= max(np.log2(sizes.mean()), 1)
     step = 1 / (mass + ridge)[:, None]
-    goal = np.ascontiguousarray(problem.goal.T)
+    target = np.ascontiguousarray(problem.target.T)
     original = current = ahead = values[reached]
     for count in range(_STEPS):
-        moved = kernels.pull_on_leaves(nodes, shares, ahead, goal, problem.weight)
+        moved = kernels.residuals_by_leaf(nodes, shares, ahead, target, problem.weight)
         moved -= ridge * (ahead - original)
         moved *= step
         moved += ahead

@@ -1,0 +1,164 @@
+"""Everything that ``"auto"`` decides: the size, the target, the weighter and the refit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from weightkit.pruning.data import FittingData
+from weightkit.pruning.method import Method, can_refit
+from weightkit.pruning.subset import Subset, Target
+from weightkit.weighters.adss import ADSS
+from weightkit.weighters.base import Weighter
+from weightkit.weighters.forward import ForwardSelection
+from weightkit.weighters.support.subsets import Budget
+
+if TYPE_CHECKING:
+    from weightkit.pruning.refitting import Refitter
+
+# With no budget a fifth of the members stay, which costs little accuracy, but at least five.
+_DEFAULT_DIVISOR, _LEAST_DEFAULT_SIZE = 5, 5
+# The strengths of refit, in rows, strongest first. For a mean they are per kept tree.
+RIDGES = (128.0, 32.0, 8.0, 2.0)
+# The paper's prior for forests, in the limiting case, where a step costs least.
+_FOREST_PRIOR = {"theta": 0.2, "rho1": np.inf, "rho2": 0}
+# A few trees can get every training row right by luck, and the posterior then collapses on them.
+# Classes have few wrong rows and suffer most, so they aim only this far toward the posterior.
+_CLASSIFIER_TRUST = 0.5
+# The share of the rows that is held out to choose a ridge.
+_HELD_OUT_SHARE = 1 / 8
+# Copying an overfitted original ever more closely does not pay, so a weaker ridge must cut the
+# held-out distance from it to this share.
+_CLEAR_GAIN = 0.75
+# If the held-out distance is under this multiple of the fitted one, the kept trees are too few to
+# overfit, and a small gain is enough.
+_NOT_OVERFITTED, _SMALL_GAIN = 1.15, 0.98
+# A booster's own leaves have seen the held-out rows, and refitted ones have not. So the former
+# must come this much closer to be kept.
+_CLEAR_LEAD = 0.2
+
+
+def default_size(n_members: int) -> int:
+    return max(n_members // _DEFAULT_DIVISOR, min(n_members, _LEAST_DEFAULT_SIZE))
+
+
+class Auto:
+    """Settles what one method leaves open, for one model and its fitting rows."""
+
+    def __init__(self, method: Method, data: FittingData, refitter: Callable[[], Refitter]) -> None:
+        self._method, self._data, self._refitter = method, data, refitter
+        self._adapter = adapter = data.adapter
+        self.grows_forward = method.automatic and adapter.kind == "sum"
+        self._is_forest = method.automatic and adapter.kind == "mean" and can_refit(adapter)
+
+    @property
+    def targets(self) -> list[Target]:
+        """The targets that validation rows choose among."""
+        method, data = self._method, self._data
+        if method.target == "labels" and not data.has_labels:
+            raise ValueError("target='labels' needs y.")
+        if method.target != "auto":
+            return [method.target]
+        if not (data.has_labels and self._adapter.fits_labels) or data.members_agree:
+            return ["model"]
+        # A weighter that is asked for by name weights a mean by the labels, as in the paper.
+        named = not method.automatic and self._adapter.kind == "mean"
+        return ["labels"] if named else ["model", "labels"]
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether there is more than one candidate of a size."""
+        return len(self.targets) > 1 or (bool(self._method.refit) and can_refit(self._adapter))
+
+    def target_by_rule(self) -> Target:
+        """The target when there are no validation rows."""
+        adapter, targets = self._adapter, self.targets
+        if len(targets) == 1:
+            return targets[0]
+        if adapter.kind == "sum":
+            return "model"
+        if can_refit(adapter):
+            return "model" if self._refitter().out_of_bag_ridge(RIDGES) is None else "labels"
+        # An estimator may have been trained on these rows, where labels favour the member that
+        # has memorised them. Noisy classes do the same.
+        at_risk = isinstance(adapter.model, BaseEstimator) or adapter.classes is not None
+        return "model" if at_risk or self._data.sample.trained_on else "labels"
+
+    def weighter(self, target: Target, max_members: int) -> str | Weighter:
+        if not self._method.automatic:
+            return self._method.weighter
+        if self.grows_forward:
+            # Its cost grows with the size, so it goes no further than is asked.
+            return ForwardSelection(max_members=max_members)
+        if target == "model" and not can_refit(self._adapter):
+            return "simplex"  # the model's weights may be far from the equal ones that ADSS expects
+        return ADSS(**_FOREST_PRIOR)
+
+    def warns_of_convergence(self, target: Target) -> bool:
+        # Only a user who named the weighter can act on the warning. And the model's output can be
+        # fitted exactly, so that chains differ by many times a loss that is next to nothing.
+        return not self._method.automatic and target == "labels"
+
+    def weighs_synthetic_rows(self, target: Target) -> bool:
+        """Deep trees agree on their training rows, and only new rows tell them apart."""
+        return target == "model" and (self._is_forest or self._data.members_agree)
+
+    def trust(self, target: Target, n_synthetic: int) -> float | None:
+        """How far equally weighted members aim from the model (0) toward the weighter's fit (1).
+
+        None if the members take the weighter's own weights.
+        """
+        if self._data.members_agree and not n_synthetic:
+            return 0  # unequal weights would follow rounding errors
+        if target == "labels" and self._is_forest:
+            return 1 if self._adapter.classes is None else _CLASSIFIER_TRUST
+        return None
+
+    def refits(self, reweighted: Subset) -> bool:
+        is_exact = reweighted.target == "model" and len(reweighted.kept) == self._adapter.n_members
+        return bool(self._method.refit) and can_refit(self._adapter) and not is_exact
+
+    def to_refit(self, reweighted: Subset, budget: Budget) -> Subset:
+        """The members whose leaves are refitted. A booster's are chosen anew, for their splits."""
+        if not self.grows_forward:
+            return reweighted
+        chosen = self._refitter().select(reweighted.target, budget, RIDGES[0])
+        return replace(chosen, weighter=reweighted.weighter)
+
+    def refit_by_rule(self, reweighted: Subset, budget: Budget) -> Subset:
+        """The refit that the fitting rows favour, or ``reweighted`` if they favour none."""
+        method, refitter = self._method, self._refitter()
+        # With no out-of-bag trial to go by, a user who asks for the labels is taken to trust them.
+        trusted = method.target == "labels" and not self._data.sample.trained_on
+        fallback = None if method.refit is True or trusted else reweighted
+        start = self.to_refit(reweighted, budget)
+        if start.target == "labels":
+            ridge = refitter.out_of_bag_ridge(RIDGES) if self._adapter.kind == "mean" else None
+            if ridge is None and fallback is not None and self._adapter.kind == "mean":
+                return fallback
+            # Rows that the model may have seen cannot judge a fit to their labels, so take care.
+            return refitter.refit(start, ridge or RIDGES[0])
+        if self._adapter.simplex_only:
+            return refitter.refit(start, RIDGES[-1])
+        return self._closest_on_held_out(start, fallback)
+
+    def _closest_on_held_out(self, start: Subset, fallback: Subset | None) -> Subset:
+        refitter = self._refitter()
+        if (trial := refitter.hold_out(start, _HELD_OUT_SHARE)) is None:
+            return fallback or refitter.refit(start, RIDGES[0])
+        fits = trial.fits(RIDGES)
+        best = next(fits)
+        for fit in fits:
+            overfits = best.held_out_distance >= _NOT_OVERFITTED * best.fitted_distance
+            required = _CLEAR_GAIN if overfits else _SMALL_GAIN
+            if fit.held_out_distance > required * best.held_out_distance:
+                break
+            best = fit
+        lead = _CLEAR_LEAD if start.leaf_aware else 1
+        if fallback is not None and trial.distance(fallback) <= lead * best.held_out_distance:
+            return fallback
+        return trial.finish(best)

@@ -1,0 +1,88 @@
+"""The candidate of ``prune``: some of the model's members, with new weights or new leaves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from weightkit._types import Array
+from weightkit.adapters.base import Adapter
+from weightkit.adapters.trees import TreeAdapter
+from weightkit.judging.batch import Batch
+from weightkit.judging.candidate import Size
+from weightkit.pruning.members import MemberTable, trees_of
+from weightkit.weighters.base import Weighter
+
+Target: TypeAlias = Literal["labels", "model"]
+
+
+@dataclass(frozen=True)
+class Subset:
+    adapter: Adapter = field(repr=False)
+    kept: Array
+    weights: Array
+    intercept: float | Array
+    target: Target = "model"
+    weighter: Weighter | None = None
+    # After a refit: new values for each kept tree, weights included, and the penalty used.
+    leaves: Sequence[Array] | None = None
+    ridge: float | None = None
+    leaf_aware: bool = False
+
+    @classmethod
+    def first(cls, adapter: Adapter, count: int) -> "Subset":
+        """The model cut off after ``count`` members."""
+        weights = np.array(adapter.weights, dtype=float)
+        share = weights[:count].sum() / weights.sum()
+        scale = 1 / share if adapter.kind == "mean" and share > 0 else 1.0
+        kept = np.arange(len(weights))[:count]
+        return cls(adapter, kept, weights[:count] * scale, adapter.intercept)
+
+    @classmethod
+    def whole(cls, adapter: Adapter) -> "Subset":
+        return cls.first(adapter, adapter.n_members)
+
+    @property
+    def size(self) -> Size:
+        return Size(len(self.kept), int(np.asarray(self.adapter.member_costs)[self.kept].sum()))
+
+    def raw(self, batch: Batch) -> Array:
+        return self.raw_from(batch.read(MemberTable.of, self.adapter))
+
+    def raw_from(self, table: MemberTable) -> Array:
+        """The raw prediction on the table's rows: shape ``(n_rows[, n_outputs])``."""
+        adapter = self.adapter
+        if not isinstance(adapter, TreeAdapter):
+            total = np.tensordot(self.weights, table.entries[self.kept], axes=1)
+            return np.asarray(total + self.intercept)
+        total = np.zeros((table.n_rows, adapter.n_outputs))
+        weight_of = dict(zip(self.kept.tolist(), self.weights, strict=True))
+        for position, index in enumerate(trees_of(adapter, self.kept)):
+            tree, landed = adapter.trees[index], table.entries[index]
+            outputs = tree.output if tree.values.ndim == 1 else slice(None)
+            if self.leaves is None:
+                total[:, outputs] += tree.values.take(landed, axis=0) * weight_of[tree.member]
+            else:
+                total[:, outputs] += self.leaves[position].take(landed, axis=0)
+        return (total[:, 0] if adapter.n_outputs == 1 else total) + self.intercept
+
+    def build(self) -> Any:
+        # Copies, so that the new model shares nothing with the result that describes it.
+        if self.leaves is None:
+            return self.adapter.rebuild(self.kept.copy(), self.weights.copy(), self.intercept)
+        assert isinstance(self.adapter, TreeAdapter)
+        return self.adapter.rebuild_leaves(self.kept.copy(), self.leaves, self.intercept)
+
+    def leaf_values(self) -> Sequence[Array]:
+        """What each kept tree adds to the raw prediction, by node."""
+        if self.leaves is not None:
+            return self.leaves
+        assert isinstance(self.adapter, TreeAdapter)
+        weight_of = dict(zip(self.kept.tolist(), self.weights, strict=True))
+        trees = (self.adapter.trees[index] for index in trees_of(self.adapter, self.kept))
+        return [tree.values * weight_of[tree.member] for tree in trees]
+
+
+def as_intercept(per_output: Array) -> float | Array:
+    return float(per_output[0]) if len(per_output) == 1 else per_output
