@@ -11,7 +11,12 @@ from weightkit_catboost._retraining import weightkit_small_estimators
 if TYPE_CHECKING:
     from pathlib import Path
 
-__all__ = ["weightkit_adapter", "weightkit_estimator", "weightkit_load_model"]
+__all__ = [
+    "weightkit_adapter",
+    "weightkit_estimator",
+    "weightkit_load_model",
+    "weightkit_small_estimators",
+]
 
 _JSON_START = re.compile(rb'\s*\{\s*"(ctr_data|features_info|model_info|oblivious_trees)"')
 

@@ -10,7 +10,12 @@ from weightkit_lightgbm._retraining import weightkit_small_estimators
 if TYPE_CHECKING:
     from pathlib import Path
 
-__all__ = ["weightkit_adapter", "weightkit_estimator", "weightkit_load_model"]
+__all__ = [
+    "weightkit_adapter",
+    "weightkit_estimator",
+    "weightkit_load_model",
+    "weightkit_small_estimators",
+]
 
 
 @wk.hookimpl(trylast=True)

@@ -11,7 +11,12 @@ from weightkit_xgboost._retraining import weightkit_small_estimators
 if TYPE_CHECKING:
     from pathlib import Path
 
-__all__ = ["weightkit_adapter", "weightkit_estimator", "weightkit_load_model"]
+__all__ = [
+    "weightkit_adapter",
+    "weightkit_estimator",
+    "weightkit_load_model",
+    "weightkit_small_estimators",
+]
 
 _JSON_START = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*("version"\s*:[\s\d,\[\]]*)?"learner"')
 _UBJ_START = re.compile(rb"\{[iUIlL]\x00{0,7}\x07learner")

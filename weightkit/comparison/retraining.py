@@ -17,9 +17,9 @@ from weightkit.judging.batch import read_batch
 from weightkit.judging.metrics import Metric
 
 _LEARNING_RATES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0)
-# The leaves of a tree double from 2, until this many doublings in a row have not helped.
-# The sizes half way to either side of the best are then tried too.
-_PATIENCE = 2
+# Trees of 2, 3, 4, 6, 8, 12... leaves are tried, until several sizes in a row have not helped.
+_LEAVES = sorted(start * 2**doublings for start in (2, 3) for doublings in range(14))
+_PATIENCE = 4
 # One fold judges every shape. The luckiest on a few rows is seldom the best, so the leaders are
 # judged on further folds, until enough rows have been scored.
 _FOLDS, _LEADERS, _ENOUGH_ROWS = 5, 8, 3000
@@ -76,16 +76,13 @@ class Retrainer:
 
     def _search(self, variant: int, max_nodes: int) -> dict[_Shape, float]:
         losses: dict[_Shape, float] = {}
-        n_leaves, misses = 2, 0
-        while misses < _PATIENCE and n_leaves <= min(max_nodes, count_rows(self._rows.X)):
+        misses = 0
+        for n_leaves in _LEAVES:
+            if misses == _PATIENCE or n_leaves > min(max_nodes, count_rows(self._rows.X)):
+                break
             best_before = min(losses.values(), default=np.inf)
             losses |= self._try_rates(n_leaves, variant, max_nodes)
             misses = 0 if min(losses.values(), default=np.inf) < best_before else misses + 1
-            n_leaves *= 2
-        if losses:
-            best = min(losses, key=losses.__getitem__).n_leaves
-            for n_leaves in sorted({best * 3 // 4, best * 3 // 2} - {1}):
-                losses |= self._try_rates(n_leaves, variant, max_nodes)
         return losses
 
     def _try_rates(self, n_leaves: int, variant: int, max_nodes: int) -> dict[_Shape, float]:
