@@ -46,7 +46,7 @@ def find_adapter(model: Any) -> wk.Adapter | None:
         raise wk.UnsupportedModelError(
             "This CatBoost model names classes that it never saw, and has no output for them."
         )
-    return adapter if adapter.monotone is None else MonotoneAdapter(adapter)
+    return adapter
 
 
 class LeafAdapter(CatBoostAdapter, wk.TreeAdapter):
@@ -174,21 +174,3 @@ class LeafAdapter(CatBoostAdapter, wk.TreeAdapter):
                 type="PredictionValuesChange", thread_count=self._threads
             )
         return rebuilt
-
-
-class MonotoneAdapter(CatBoostAdapter):
-    """Monotone constraints survive non-negative weights but not new leaves, so it has no leaves."""
-
-    def __init__(self, leaves: LeafAdapter) -> None:
-        super().__init__(leaves.model)
-        self._leaves = leaves
-
-    @property
-    def member_costs(self) -> Array:
-        return self._leaves.member_costs
-
-    def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> Any:
-        return self._leaves.rebuild(kept, weights, intercept)
-
-    def member_predictions(self, X: Any) -> Array:
-        return self._leaves.member_predictions(X)

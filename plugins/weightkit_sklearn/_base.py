@@ -15,7 +15,9 @@ Array: TypeAlias = NDArray[Any]
 
 # Settings that favour some classes, with the values at which they do not.
 _CLASS_WEIGHTS = {"class_weight": None, "scale_pos_weight": 1, "is_unbalance": False}
-_ROBUST_LOSS = re.compile(r"absolute|(?<!modified_)huber|quantile|gamma|tweedie|_l1")
+_LOSS_SETTINGS = ("criterion", "loss", "loss_function", "objective")
+# Losses and estimators that aim at a median, a quantile, or a mean weighted in their own way.
+_ROBUST_LOSS = re.compile(r"(?i)absolute|(?<!modified_)huber|quantile|gamma|tweedie|(_|^)l1|^map?e")
 _ROBUST_CLASS = re.compile(r"^(Huber|Quantile|RANSAC|TheilSen|Gamma|Tweedie)Regressor$")
 
 
@@ -49,11 +51,13 @@ def for_bare_arrays(model: Any, **attributes: Any) -> Any:
 
 def estimates_labels(estimator: Any) -> bool:
     """Whether an estimator aims at the labels' mean or frequencies, as far as its settings tell."""
-    for path, value in estimator.get_params().items():
+    settings = estimator.get_params()
+    for path, value in settings.items():
         name = path.rpartition("__")[2]
         if name in _CLASS_WEIGHTS and value not in (None, _CLASS_WEIGHTS[name]):
             return False
-        is_loss = name in ("criterion", "loss", "objective") and isinstance(value, str)
-        if is_loss and _ROBUST_LOSS.search(value):
+        if name in _LOSS_SETTINGS and isinstance(value, str) and _ROBUST_LOSS.search(value):
             return False
-    return not _ROBUST_CLASS.search(type(estimator).__name__)
+    # The settings include every nested estimator, such as the steps of a pipeline.
+    parts = (estimator, *settings.values())
+    return not any(_ROBUST_CLASS.search(type(part).__name__) for part in parts)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from sklearn import ensemble
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.model_selection._search import BaseSearchCV
@@ -14,9 +13,9 @@ import weightkit as wk
 from weightkit_sklearn._bagging import BagAdapter, TreeBagAdapter
 from weightkit_sklearn._boosting import LINKS, GradientBoostingAdapter, HistGradientBoostingAdapter
 from weightkit_sklearn._forests import ForestAdapter
+from weightkit_sklearn._isolation import IsolationForestAdapter
 from weightkit_sklearn._stacking import StackAdapter
 from weightkit_sklearn._votes import AdaBoostAdapter, VotingAdapter
-from weightkit_sklearn._wrappers import WeightsOnlyAdapter
 from weightkit_sklearn._wrapping import find_wrapper
 
 _ADAPTERS: dict[tuple[type, ...], type[wk.Adapter]] = {
@@ -33,12 +32,10 @@ _ADAPTERS: dict[tuple[type, ...], type[wk.Adapter]] = {
     (ensemble.BaggingRegressor, ensemble.BaggingClassifier): BagAdapter,
     (ensemble.VotingRegressor, ensemble.VotingClassifier): VotingAdapter,
     (ensemble.AdaBoostClassifier,): AdaBoostAdapter,
+    (ensemble.IsolationForest,): IsolationForestAdapter,
 }
 _REFUSALS: dict[tuple[type, ...], str] = {
     (ensemble.AdaBoostRegressor,): "it predicts a weighted median of its members, not a sum",
-    (
-        ensemble.IsolationForest,
-    ): "it scores path lengths against a threshold that is tied to its trees",
     (ensemble.RandomTreesEmbedding,): "its trees make features, not predictions",
     (BaseDecisionTree,): "it is a single tree, not an ensemble. See its ccp_alpha parameter",
     (OneVsOneClassifier, OutputCodeClassifier): (
@@ -74,12 +71,8 @@ def _adapt_ensemble(model: Any, adapter: type[wk.Adapter]) -> wk.Adapter:
     check_is_fitted(model)
     if obstacle := _find_obstacle(model):
         raise _refusal(model, obstacle)
-    constrained = model
     if adapter is BagAdapter and _holds_plain_trees(model):
-        adapter, constrained = TreeBagAdapter, model.estimators_[0]
-    constraints = getattr(constrained, "monotonic_cst", None)
-    if np.any(list(constraints.values()) if isinstance(constraints, dict) else constraints):
-        return WeightsOnlyAdapter(model, adapter(model))
+        return TreeBagAdapter(model)
     return adapter(model)
 
 

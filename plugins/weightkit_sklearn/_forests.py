@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
 
 import weightkit as wk
 from weightkit_sklearn._base import (
@@ -16,7 +16,9 @@ from weightkit_sklearn._base import (
     for_bare_arrays,
 )
 from weightkit_sklearn._draws import reproduces_leaves
+from weightkit_sklearn._mixtures import fold_weights, unfold_weights, without_rounding_excess
 from weightkit_sklearn._trees import (
+    on_threads,
     read_parents,
     read_splits,
     read_values,
@@ -66,12 +68,14 @@ class ForestAdapter(SklearnAdapter, wk.TreeAdapter):
         directions = self.model.estimators_[0].monotonic_cst
         return np.array(directions, dtype=int) if np.any(directions) else None
 
+    @property
+    def weights(self) -> Array:
+        return self._mixture[1].copy()
+
     @cached_property
     def trees(self) -> Sequence[wk.Tree]:
-        return [
-            wk.Tree(member, read_values(estimator), read_parents(estimator))
-            for member, estimator in enumerate(self.model.estimators_)
-        ]
+        pairs = enumerate(zip(self._mixture[0], self.model.estimators_, strict=True))
+        return [wk.Tree(member, values, read_parents(tree)) for member, (values, tree) in pairs]
 
     @cached_property
     def split_trees(self) -> Sequence[wk.SplitTree]:
@@ -95,27 +99,23 @@ class ForestAdapter(SklearnAdapter, wk.TreeAdapter):
         predict = serial.predict if self.classes is None else serial.predict_proba
         n_threads = min(effective_n_jobs(model.n_jobs), len(features) // _ROWS_PER_THREAD + 1)
         blocks = np.array_split(np.asarray(features, dtype=np.float32), n_threads)
-        return np.concatenate(
-            Parallel(n_threads, require="sharedmem")(delayed(predict)(block) for block in blocks)
-        )
+        return np.concatenate(on_threads(predict, blocks))
 
     def rebuild_leaves(self, kept: Array, values: Sequence[Array], intercept: float | Array) -> Any:
-        scale = float(len(kept))
-        if self.classes is not None:
-            # Rounding must not take a probability past 1, which scikit-learn's metrics refuse.
-            scale *= 1 - 2 * (len(kept) + 4) * np.finfo(float).eps
-        members = [
-            with_leaves(self.model.estimators_[member], leaves * scale + intercept)
-            for member, leaves in zip(kept, values, strict=True)
-        ]
-        return self._with_kept(kept, members)
+        weighted = [leaves + intercept / len(kept) for leaves in values]
+        if self.classes is None:
+            stored = [leaves * len(kept) for leaves in weighted]
+        else:
+            stored = fold_weights(weighted, self._leaf_masks(kept))
+        old = (self.model.estimators_[member] for member in kept)
+        return self._with_kept(kept, list(map(with_leaves, old, stored)))
 
     def write_trees(self, trees: Sequence[wk.SplitTree], intercept: float | Array) -> Any:
         template, members = self.model.estimators_[0], []
         for tree in trees:
             values = tree.values * len(trees) + intercept
             if self.classes is not None:
-                values = _without_rounding_excess(values)
+                values = without_rounding_excess(values)
             members.append(write_tree(template, tree, values, self.model.n_features_in_))
         return self._with_new(members)
 
@@ -130,6 +130,17 @@ class ForestAdapter(SklearnAdapter, wk.TreeAdapter):
     def row_weights(self, X: Any) -> Array | None:
         weights = getattr(self.model, "_sample_weight", None)
         return None if weights is None or not self._was_trained_on(X) else np.array(weights, float)
+
+    @cached_property
+    def _mixture(self) -> tuple[list[Array], Array]:
+        """Each tree's values and its weight. A pruned classifier's are mixed up in its leaves."""
+        stored = [read_values(estimator) for estimator in self.model.estimators_]
+        if self.classes is not None and hasattr(self.model, "_pruned"):
+            return unfold_weights(stored, self._leaf_masks(range(self.n_members)))
+        return stored, np.full(self.n_members, 1 / self.n_members)
+
+    def _leaf_masks(self, members: Iterable[int]) -> list[Array]:
+        return [self.model.estimators_[member].tree_.children_left < 0 for member in members]
 
     def _was_trained_on(self, X: Any) -> bool:
         n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
@@ -156,9 +167,3 @@ class ForestAdapter(SklearnAdapter, wk.TreeAdapter):
 
     def _with_new(self, members: list[Any]) -> Any:
         return copy_average(self.model, members)
-
-
-def _without_rounding_excess(probabilities: Array) -> Array:
-    """scikit-learn's metrics refuse a probability that is outside [0, 1] by any amount."""
-    clipped = np.clip(probabilities, 0, 1)
-    return np.where(np.abs(clipped - probabilities) < 1e-9, clipped, probabilities)

@@ -1,7 +1,7 @@
 """Reading and rewriting scikit-learn's decision trees."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -67,10 +67,16 @@ def split_gains(tree: wk.SplitTree) -> Array:
     return gains
 
 
+def copy_tree(estimator: Any) -> Any:
+    copied = copy.copy(estimator)
+    copied.tree_ = copy.copy(estimator.tree_)
+    return copied
+
+
 def with_leaves(estimator: Any, values: Array) -> Any:
     """A copy of a tree with new leaves, and inner nodes that hold the mean of theirs."""
-    copied = copy.copy(estimator)
-    copied.tree_ = tree = copy.copy(estimator.tree_)
+    copied = copy_tree(estimator)
+    tree = copied.tree_
     stored = tree.value.reshape(tree.node_count, -1)
     stored[:] = values.reshape(stored.shape)
     left, right, mass = tree.children_left, tree.children_right, tree.weighted_n_node_samples
@@ -121,5 +127,11 @@ def stack_leaves(
 
     n_threads = min(effective_n_jobs(n_jobs), n_trees)
     shares = (range(first, n_trees, n_threads) for first in range(n_threads))
-    Parallel(n_threads, require="sharedmem")(delayed(fill)(share) for share in shares)
+    on_threads(fill, list(shares))
     return leaves.T
+
+
+def on_threads(work: Callable[[Any], Any], shares: Sequence[Any]) -> list[Any]:
+    """``work`` on each share, a thread for each, whatever joblib has been told to prefer."""
+    run = Parallel(len(shares), prefer="threads", require="sharedmem")
+    return list(run(delayed(work)(share) for share in shares))

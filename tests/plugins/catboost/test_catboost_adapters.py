@@ -63,3 +63,18 @@ def test_a_pool_is_taken_unless_it_has_a_baseline(trained):
 def test_a_sum_of_models(trained):
     case = trained("catboost:regressor")
     check_adapter(catboost.sum_models([case.model, case.model], [0.3, 0.7]), case.X, case.y)
+
+
+def test_a_sum_of_monotone_models_stays_monotone(trained):
+    case = trained("catboost:monotone")
+    total = catboost.sum_models([case.model, case.model], [0.5, 0.5])
+    result = wk.prune(total, case.X, case.y, max_members=5, metric="rmse", random_state=0)
+    higher = case.X + np.array([0.3, 0, 0, 0])
+    assert (result.model.predict(higher) >= result.model.predict(case.X) - 1e-9).all()
+
+
+def test_a_pool_gives_its_weights(trained):
+    case, weights = trained("catboost:regressor"), np.arange(240.0)
+    adapter = wk.adapt(case.model)
+    assert (adapter.row_weights(catboost.Pool(case.X, case.y, weight=weights)) == weights).all()
+    assert adapter.row_weights(catboost.Pool(case.X, case.y)) is None

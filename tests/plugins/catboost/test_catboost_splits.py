@@ -143,13 +143,12 @@ def test_a_constraint_is_found_after_a_categorical_column_and_in_a_sum(samples):
         for declared in ({"a": 1, "b b": -1}, {"a": 1})
     )
     rising.fit(X, samples.y), free.fit(X, samples.y)
-    from weightkit_catboost._adapters import LeafAdapter
 
-    assert LeafAdapter(rising).monotone.tolist() == [0, 1, -1]
-    adapter = LeafAdapter(catboost.sum_models([rising, catboost.sum_models([free, rising])]))
+    assert wk.adapt(rising).monotone.tolist() == [0, 1, -1]
+    adapter = wk.adapt(catboost.sum_models([rising, catboost.sum_models([free, rising])]))
     assert adapter.monotone.tolist() == [0, 1, 0]
     assert adapter.task == "regression"
-    assert LeafAdapter(adapter.rebuild(np.arange(2), np.ones(2), 0.0)).monotone.tolist() == [
+    assert wk.adapt(adapter.rebuild(np.arange(2), np.ones(2), 0.0)).monotone.tolist() == [
         0,
         1,
         0,

@@ -29,7 +29,6 @@ def rebuilt(model):
         (ensemble.AdaBoostRegressor(n_estimators=3), "y", "weighted median"),
         (ensemble.VotingClassifier(VOTERS), "grade", "hard voting"),
         (ensemble.StackingClassifier(VOTERS, FOREST, cv=2), "grade", "final estimator"),
-        (ensemble.IsolationForest(n_estimators=3), "y", "path lengths"),
         (ensemble.GradientBoostingRegressor(init=Ridge(), n_estimators=2), "y", "init estimator"),
         (FOREST, "tags", "multi-output classifier"),
         (DecisionTreeClassifier(), "grade", "single tree"),
