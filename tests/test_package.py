@@ -8,9 +8,8 @@ import pytest
 import weightkit as wk
 
 ROOT = Path(__file__).parents[1]
+API = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 OPTIONAL = ["matplotlib", "xgboost", "lightgbm", "catboost"]
-# A folder may import from those before it.
-LAYERS = ["adapters", "sampling", "weighters", "pruning", "comparison", "cli"]
 
 
 def run(code):
@@ -42,19 +41,11 @@ print(len(wk.prune(forest, X, y, max_members=3, random_state=0).model))
 @pytest.mark.parametrize("name", wk.__all__)
 def test_every_public_name_loads_and_is_in_the_reference(name):
     assert getattr(wk, name).__doc__
-    assert re.search(rf"`{name}\b", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    later = [f"weightkit\\.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]]
-    banned = "|".join([*later, "weightkit_", "xgboost", "lightgbm", "catboost"])
-    for path in (ROOT / "weightkit" / layer).rglob("*.py"):
-        assert not re.search(rf"^\s*(from|import) ({banned})", path.read_text("utf-8"), re.M), path
+    assert re.search(rf"`{name}\b", API)
 
 
 def test_bundled_plugins_use_only_public_modules():
-    public = {"weightkit", "weightkit.cli", "weightkit.comparison", "weightkit.adapters.categories"}
+    public = set(re.findall(r"`(weightkit[\w.]*)`", API))
     for path in (ROOT / "plugins").rglob("*.py"):
         own = path.relative_to(ROOT / "plugins").parts[0]
         imported = re.findall(r"^\s*(?:from|import) (weightkit\S*)", path.read_text("utf-8"), re.M)

@@ -20,7 +20,6 @@ from weightkit.comparison.trials import Settings, Trial, Trials, describe
 from weightkit.comparison.verdict import FIRST, FULL
 from weightkit.inputs.rows import count_rows, take_rows
 from weightkit.judging.batch import read_batch
-from weightkit.pruning.subset import Subset
 
 COMPRESS, RETRAINED = "compress", "retrained"
 # Enough rows that a library's cost for each call does not hide its cost for each row.
@@ -84,7 +83,7 @@ def _first_members(adapter: Adapter, max_nodes: int) -> tuple[Any, Recipe]:
     totals = np.cumsum(adapter.member_costs)
     if not (count := int(np.searchsorted(totals, max_nodes, side="right"))):
         raise ValueError(f"The first member alone has {totals[0]:,} nodes.")
-    return Subset.first(adapter, count).build(), Recipe.of_first(count)
+    return wk.keep(adapter, range(count)), Recipe.of_first(count)
 
 
 def _make(maker: _Maker, max_nodes: int) -> Trial:
