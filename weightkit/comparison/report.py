@@ -44,6 +44,10 @@ _STYLE = """
 .weightkit .marked { background: #0072b222; font-weight: 600 }
 .weightkit .text { text-align: left }
 .weightkit .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums }
+@media (max-width: 36rem) {
+  .weightkit .finding { font-size: 1.15em }
+  .weightkit th, .weightkit td { padding: .3em .4em }
+}
 """
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
