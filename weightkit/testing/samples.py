@@ -1,0 +1,122 @@
+"""Random trees that a format allows, and rows on which libraries' rules for a split differ."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from weightkit._types import Array
+from weightkit.adapters.splits import SplitTree, TreeFormat
+from weightkit.adapters.trees import TreeAdapter
+
+_EDGE_ROWS = 600
+
+
+class _Split(NamedTuple):
+    feature: int
+    threshold: float
+    missing_left: bool
+    codes: Array | None
+
+
+def edge_rows(
+    trees: Sequence[SplitTree], features: Array, tree_format: TreeFormat, rng: np.random.Generator
+) -> Array:
+    """Real rows with half their values at or beside a threshold, missing, or an unseen category."""
+    is_single = np.array_equal(features, features.astype(np.float32), equal_nan=True)
+    rows = features[rng.integers(len(features), size=_EDGE_ROWS)]
+    columns = np.concatenate([tree.feature[tree.left >= 0] for tree in trees])
+    thresholds = np.concatenate([tree.threshold[tree.left >= 0] for tree in trees])
+    for column in np.unique(columns):
+        if column in tree_format.categorical:
+            values = np.array([-1.0])
+        else:
+            at = thresholds[(columns == column) & (np.abs(thresholds) < 1e38)]
+            at = at.astype(np.float32 if is_single else float)
+            values = np.concatenate(
+                [at, np.nextafter(at, at - np.inf), np.nextafter(at, at + np.inf)]
+            )
+        chance = rng.random(_EDGE_ROWS)
+        if len(values):
+            rows[chance < 0.5, column] = rng.choice(values, np.count_nonzero(chance < 0.5))
+        if tree_format.takes_missing:
+            rows[chance < 0.1, column] = np.nan
+    return rows
+
+
+def random_trees(
+    adapter: TreeAdapter,
+    tree_format: TreeFormat,
+    features: Array,
+    depths: Sequence[int],
+    spread: float,
+    rng: np.random.Generator,
+) -> list[SplitTree]:
+    """A round of trees for each of ``depths``, as :meth:`TreeAdapter.write_trees` is promised."""
+    is_vector = tree_format.vector_leaves and adapter.n_outputs > 1
+    trees = []
+    for depth in depths:
+        for output in range(1 if is_vector else adapter.n_outputs):
+            left, splits = _grow(min(depth, tree_format.max_depth), tree_format, features, rng)
+            values = rng.normal(
+                0, spread, (len(left), adapter.n_outputs) if is_vector else len(left)
+            )
+            if adapter.simplex_only:
+                values = rng.dirichlet(np.ones(adapter.n_outputs), len(left)) / len(depths)
+            cover = rng.integers(1, 20, len(left))
+            for node in np.flatnonzero(left >= 0)[::-1]:
+                children = slice(left[node], left[node] + 2)
+                cover[node] = cover[children].sum()
+                values[node] = cover[children] @ values[children] / cover[node]
+            feature, threshold, missing_left, codes = zip(*splits, strict=True)
+            trees.append(
+                SplitTree(
+                    left=left,
+                    right=np.where(left < 0, -1, left + 1),
+                    feature=np.array(feature),
+                    threshold=np.array(threshold),
+                    missing_left=np.array(missing_left),
+                    values=values,
+                    output=output,
+                    categories={node: sent for node, sent in enumerate(codes) if sent is not None},
+                    cover=cover,
+                )
+            )
+    return trees
+
+
+def _grow(
+    depth: int, tree_format: TreeFormat, features: Array, rng: np.random.Generator
+) -> tuple[Array, list[_Split]]:
+    """Each node's left child and its split, level by level."""
+    left: list[int] = []
+    splits, width = [], 1
+    for level in range(depth + 1):
+        first_child, n_children = len(left) + width, 0
+        shared = _random_split(tree_format, features, rng)
+        for position in range(width):
+            goes_on = level < depth and (
+                tree_format.symmetric or not position or rng.random() < 0.6
+            )
+            left.append(first_child + n_children if goes_on else -1)
+            split = shared if tree_format.symmetric else _random_split(tree_format, features, rng)
+            splits.append(split if goes_on else _Split(0, 0.0, False, None))
+            n_children += 2 * goes_on
+        width = n_children
+    return np.array(left), splits
+
+
+def _random_split(tree_format: TreeFormat, features: Array, rng: np.random.Generator) -> _Split:
+    for feature in rng.permutation(features.shape[1]).tolist():
+        column = features[:, feature]
+        if feature in tree_format.categorical:
+            if len(known := np.unique(column[column >= 0]).astype(int)):
+                count = max(len(known) - 1, 1) if tree_format.category_sets else 1
+                codes = rng.choice(known, rng.integers(1, count + 1), replace=False)
+                return _Split(feature, 0.0, False, np.sort(codes))
+        elif len(present := column[np.isfinite(column)]):
+            fixed = tree_format.missing_left
+            goes_left = tree_format.takes_missing and rng.random() < 0.5
+            missing_left = goes_left if fixed is None else fixed[feature]
+            return _Split(feature, float(rng.choice(present)), bool(missing_left), None)
+    raise ValueError("X has no value to split on.")
