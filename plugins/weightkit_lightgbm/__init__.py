@@ -33,7 +33,8 @@ def weightkit_load_model(path: Path) -> Any:
     """Load a LightGBM text model as a ``Booster``."""
     with path.open("rb") as file:
         head = file.read(64).removeprefix(b"\xef\xbb\xbf").split()
-    if head[:1] != [b"tree"] or not b"".join(head[1:]).startswith(b"version="):
+    # The oldest files have no version.
+    if head[:1] != [b"tree"] or not b"".join(head[1:]).startswith((b"version=", b"num_class=")):
         return None
     from weightkit_lightgbm._files import load
 

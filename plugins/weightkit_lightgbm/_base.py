@@ -100,13 +100,13 @@ class LightGBMAdapter(wk.Adapter):
     @property
     def task(self) -> Literal["regression", "classification", "quantile", "raw"]:
         labels_lost = hasattr(self.model, "classes_") and self.classes is None
-        return "raw" if self._objective not in _LINKS or labels_lost else super().task
+        level_lost = self._objective == "quantile" and self.quantiles is None
+        return "raw" if self._objective not in _LINKS or labels_lost or level_lost else super().task
 
     @property
     def quantiles(self) -> Array | None:
-        if self._objective != "quantile":
-            return None
-        return np.array([float(self._text.parameter("alpha"))])
+        level = self._text.parameter("alpha")  # which the oldest files do not record
+        return np.array([float(level)]) if self._objective == "quantile" and level else None
 
     @property
     def fits_labels(self) -> bool:

@@ -18,6 +18,9 @@ _FOOTER = re.compile(
     r"(parser:(?s:.*)end of parser\s*)?(pandas_categorical:.+\s*)?\Z"
 )
 
+_OLD_FOOTER_START = "\nfeature importances:\n"
+_OLD_FOOTER = re.compile(rf"\s*{_OLD_FOOTER_START}(\S+=\d+\n)*\s*(pandas_categorical:.+\s*)?\Z")
+
 
 def load(path: Path) -> Any:
     try:
@@ -28,7 +31,7 @@ def load(path: Path) -> Any:
         ) from None
     try:
         # Read as text, so that Windows line endings do no harm.
-        text = ModelText.parse(path.read_text(encoding="utf-8-sig"))
+        text = ModelText.parse(_with_end_of_trees(path.read_text(encoding="utf-8-sig")))
         _check_model(text)
         return lightgbm.Booster(model_str=text.write(text.trees))
     except KeyError as error:
@@ -37,13 +40,21 @@ def load(path: Path) -> Any:
         raise ValueError(f"{path} is a damaged LightGBM model: {error}") from None
 
 
+def _with_end_of_trees(text: str) -> str:
+    """Before version 2.2, nothing but the feature importances marks where the trees end."""
+    if "\nend of trees\n" in text:
+        return text
+    return text.replace(_OLD_FOOTER_START, f"\nend of trees\n{_OLD_FOOTER_START}", 1)
+
+
 def _require(holds: Any, problem: str) -> None:
     if not holds:
         raise ValueError(f"{problem}.")
 
 
 def _check_model(text: ModelText) -> None:
-    _require(_FOOTER.search(text.footer), "its parameters are cut short or garbled")
+    is_whole = _FOOTER.search(text.footer) or _OLD_FOOTER.match(text.footer)
+    _require(is_whole, "its parameters are cut short or garbled")
     sizes, width = text.header.get("tree_sizes"), text.trees_per_round
     _require(sizes is None or len(sizes.split()) == len(text.trees), "some trees are missing")
     _require(0 < width == int(text.header["num_class"]), "its class counts disagree")

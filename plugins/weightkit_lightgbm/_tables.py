@@ -9,16 +9,42 @@ from weightkit.adapters.categories import as_categories, share_known
 from weightkit_lightgbm._text import ModelText
 
 
-def read_categories(text: ModelText, stored: Sequence[list[Any]] | None) -> dict[int, Any]:
-    """The categorical columns, with the values of those that are known to be pandas categoricals.
+def read_categories(text: ModelText, stored: Sequence[list[Any]] | None) -> dict[int, list[Any]]:
+    """The columns that were pandas categoricals, as far as the model alone tells them.
 
-    ``stored`` has the categories of each pandas categorical, but not which column it is.
+    ``stored`` has the categories of each, in the order of the columns, but not which they are.
+    Columns of bare codes are numbers like any others, and are left out.
     """
-    declared = _declared(text)
-    for columns in (declared, declared | _maybe_ordinal(text, stored or [])):
-        if stored and len(columns) == len(stored):
-            return dict(zip(sorted(columns), stored, strict=True))
-    return dict.fromkeys(sorted(declared))
+    stored, declared = stored or [], _declared(text)
+    varied = {at for at, seen in enumerate(text.ranges) if seen != "none"}
+    # A column that was constant has no range, so it is considered last.
+    for columns in (sorted(declared | varied), range(text.n_features)):
+        fitting = [
+            [at for at in columns if _could_hold(text.ranges[at], len(known))] for known in stored
+        ]
+        if len(leftmost := _first_in_order(fitting)) == len(stored):
+            # Every way to place the lists in order lies between the leftmost and the rightmost.
+            mirrored = _first_in_order([[-at for at in reversed(row)] for row in reversed(fitting)])
+            places = zip(leftmost, reversed(mirrored), stored, strict=True)
+            return {left: known for left, right, known in places if left == -right}
+    return {}
+
+
+def _first_in_order(choices: Sequence[list[int]]) -> list[int]:
+    """The least of each ascending list that is past the one before, for as long as there is one."""
+    taken: list[int] = []
+    for row in choices:
+        if not (later := [at for at in row if not taken or at > taken[-1]]):
+            break
+        taken.append(later[0])
+    return taken
+
+
+def _could_hold(seen: str, n_categories: int) -> bool:
+    """Whether the codes of that many categories can have the range ``seen``."""
+    if seen[0] == "[":  # as for an ordered categorical
+        return seen == f"[0:{n_categories - 1}]"
+    return seen == "none" or max(map(int, seen.split(":"))) < n_categories
 
 
 def _declared(text: ModelText) -> set[int]:

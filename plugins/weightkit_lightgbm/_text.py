@@ -49,7 +49,7 @@ class ModelText:
 
     @property
     def trees_per_round(self) -> int:
-        return int(self.header["num_tree_per_iteration"])
+        return int(self.header.get("num_tree_per_iteration") or self.header["num_class"])
 
     @property
     def is_average(self) -> bool:
@@ -97,9 +97,13 @@ class ModelText:
         """This text without what a model of the new ``trees`` has no use for."""
         used = {int(feature) for tree in trees for feature in tree["split_feature"].split()}
         ranges = [_trim_range(seen, index in used) for index, seen in enumerate(self.ranges)]
+        # A quantile's level is always stated, so that it can be told from one that is not recorded.
+        lasting = _LASTING_PARAMETERS | (
+            {"alpha": ""} if self.header.get("objective") == "quantile" else {}
+        )
         parameters = "".join(
             f"[{name}: {value}]\n"
-            for name, default in _LASTING_PARAMETERS.items()
+            for name, default in lasting.items()
             if (value := self.parameter(name)) not in ("", default)
         )
         before, found, rest = self.footer.partition("\nparameters:\n")

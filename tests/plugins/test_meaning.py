@@ -27,6 +27,7 @@ MEANINGS = {
     "xgboost:booster": ("identity", "regression", True),
     "xgboost:booster-binary": ("logit", "classification", True),
     "xgboost:booster-multiclass": ("softmax", "classification", True),
+    "xgboost:booster-hinge": ("logit", "classification", False),
     "xgboost:booster-custom": ("identity", "raw", False),
     "lightgbm:sigmoid": ("logit", "classification", True),
     "lightgbm:one-vs-all": ("other", "classification", False),
@@ -98,7 +99,7 @@ def test_a_boosting_librarys_forest_is_a_mean_of_its_trees(name, trained):
 def test_pruning_keeps_monotone_constraints(name, trained):
     case = trained(name)
     pruned = wk.prune(case.model, case.X, case.y, max_members=4, random_state=0).model
-    assert not isinstance(wk.adapt(pruned), wk.TreeAdapter)
+    assert wk.adapt(pruned).monotone.tolist() == [1, 0, 0, 0]
     rows, along = case.X.copy(), []
     for value in np.linspace(-3, 3, 25):
         (rows.iloc if hasattr(rows, "iloc") else rows)[:, 0] = value

@@ -182,9 +182,7 @@ def test_shap_values_add_up(library, variants_of):
 
 
 def test_leaves_are_offered_unless_refitting_would_break_the_model(variant):
-    no_leaves = re.search(
-        "monotone|:linear|vote|:ada|bag-(ridge|wrapped|neighbours|hard)", variant.name
-    )
+    no_leaves = re.search(":linear|vote|:ada|bag-(ridge|wrapped|neighbours|hard)", variant.name)
     assert isinstance(wk.adapt(variant.model), wk.TreeAdapter) == (no_leaves is None)
 
 

@@ -12,9 +12,7 @@ from weightkit.adapters.categories import as_categories
 
 
 def through_csv(X):
-    return pd.read_csv(
-        io.StringIO(pd.DataFrame(X).to_csv(index=False)), float_precision="round_trip"
-    )
+    return pd.read_csv(io.StringIO(pd.DataFrame(X).to_csv(index=False)), engine="pyarrow")
 
 
 def assert_reads_back(model, X, rows):
@@ -63,18 +61,48 @@ def test_lightgbm_tells_ordered_declared_and_plain_columns_apart(samples):
     model = lightgbm.LGBMRegressor(n_estimators=20, verbose=-1)
     model.fit(X, samples.y, categorical_feature=["colour", "code"])
     assert_reads_back(model, X, (X["size"] != 70).to_numpy())
+    # The codes 0 to 2 of "code" could as well be those of the ordered "size".
+    assert wk.adapt(model).categories == {1: ["red", "green", "blue"]}
     with pytest.raises(ValueError, match="do not single them out"):
         wk.adapt(model).table_to_input(through_csv(X).assign(size=0.5))
 
 
-def test_xgboost_refuses_categories_that_it_stored_garbled(samples):
+def model_of_towns(towns, order=None):
     xgboost = pytest.importorskip("xgboost")
-    X = pd.DataFrame(
-        {"town": pd.Categorical(np.array(["Zürich", "Bern", "Genève"])[samples.grade])}
-    )
-    model = xgboost.XGBRegressor(n_estimators=2, enable_categorical=True).fit(X, samples.y)
-    with pytest.raises(ValueError, match="does not store"):
-        wk.adapt(model).table_to_input(through_csv(X))
+    if not stores_categories():
+        pytest.skip("XGBoost stores categories from 3.1 on")
+    X = pd.DataFrame({"town": pd.Categorical(towns * 20, order)})
+    model = xgboost.XGBRegressor(n_estimators=4, enable_categorical=True, n_jobs=1)
+    return model.fit(X, X["town"].cat.codes ** 2), X
+
+
+@pytest.mark.filterwarnings("ignore:.*cut short")
+@pytest.mark.parametrize(
+    ("towns", "order", "absent"),
+    [
+        (["Zürich", "Bern", "Genève"], None, "Bern"),
+        (["Zürich", "Bern", "Genève"], ["Zürich", "Genève", "Bern"], "Zürich"),
+        (["Москва", "Казань", "Самара", "Омск", "Тверь"], None, None),
+        (["東京", "大阪", "名古屋", "札幌", "京都"], None, None),
+    ],
+)
+def test_xgboost_takes_categories_that_are_not_ascii(towns, order, absent):
+    model, X = model_of_towns(towns, order)
+    assert_reads_back(model, X, (X["town"] != absent).to_numpy())
+
+
+def test_xgboost_never_guesses_cut_off_categories_in_silence():
+    model, X = model_of_towns(["東京", "大阪", "名古屋", "札幌", "京都"])
+    adapter, table = wk.adapt(model), through_csv(X)
+    if adapter.categories[0] is not None:
+        pytest.skip("this XGBoost stores them whole")
+    some = (table["town"] != "札幌").to_numpy()
+    with pytest.raises(ValueError, match="holds every category"):
+        adapter.table_to_input(table[some])
+    with pytest.warns(UserWarning, match="in sorted order"):
+        adapter.table_to_input(table)
+    # A later table, such as the validation file, need not hold them all again.
+    assert_allclose(model.predict(adapter.table_to_input(table[some])), model.predict(X)[some])
 
 
 def test_catboost_takes_whole_floats_but_not_gaps(trained):

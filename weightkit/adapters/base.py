@@ -100,6 +100,14 @@ class Adapter(ABC):
         return self.task in ("regression", "classification") and self.link != "other"
 
     @property
+    def is_baseline(self) -> bool:
+        """Whether the model's weights are only a starting point, as a panel's equal ones are.
+
+        Its labels are then always trusted, and a move away from it is not drift.
+        """
+        return False
+
+    @property
     def simplex_only(self) -> bool:
         """Whether :meth:`rebuild` needs weights that sum to 1, and an intercept of 0."""
         return self.kind == "mean" and self.link == "identity" and self.classes is not None

@@ -3,15 +3,19 @@
 A file keeps no types, so the category ``"7"`` may come back as the number 7.0, and the reverse.
 """
 
+import re
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 __all__ = ["as_categories", "share_known"]
+
+_UNSEEN = "Column {!r} holds categories that the model never saw"
 
 
 def as_categories(column: Any, categories: Iterable[Any]) -> Any:
@@ -35,11 +39,19 @@ def as_categories(column: Any, categories: Iterable[Any]) -> Any:
         )
     if unseen:
         warnings.warn(
-            f"Column {column.name!r} holds categories that the model never saw, such as "
-            f"{unseen[:3]}; they count as missing.",
+            f"{_UNSEEN.format(column.name)}, such as {unseen[:3]}; they count as missing.",
             stacklevel=2,
         )
     return pd.Series(pd.Categorical.from_codes(codes, known), column.index, name=column.name)
+
+
+@contextmanager
+def ignore_unseen(names: Iterable[Hashable]) -> Iterator[None]:
+    """Keep :func:`as_categories` quiet about these columns, for a caller that has warned itself."""
+    with warnings.catch_warnings():
+        for name in names:
+            warnings.filterwarnings("ignore", re.escape(_UNSEEN.format(name)))
+        yield
 
 
 def share_known(column: Any, categories: Iterable[Any]) -> float:
