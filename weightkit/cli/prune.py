@@ -19,7 +19,7 @@ examples:
     weightkit prune model.json train.csv --target price --max-members 50 -o small.json
   the smallest model within 1% of the original's loss on other rows:
     weightkit prune model.txt train.csv --target churn --tolerance 0.01 \\
-        --validation valid.csv -o small.txt
+        --confidence 0.9 --validation valid.csv -o small.txt
   with no labels, toward the model's own output:
     weightkit prune forest.joblib rows.parquet --allow-pickle --max-members 20 -o small.skops"""
 
@@ -45,6 +45,12 @@ def add_command(subparsers: Any) -> None:
     add("--max-members", type=whole_number(1), metavar="N", help="trees, or rounds of boosting")
     add("--max-nodes", type=whole_number(1), metavar="N", help="nodes in all the kept trees")
     add("--tolerance", type=_share, metavar="T", help="loss that may be added: 0.01 or 1%%")
+    add(
+        "--confidence",
+        type=_share,
+        metavar="C",
+        help="how sure to be that the tolerance holds on new rows: 0.9 or 90%%",
+    )
     add("--validation", type=Path, metavar="FILE", help="rows that the model was not trained on")
     add("--weighter", metavar="NAME", default="auto", help="such as greedy or adss:theta=0.1")
     add("--no-refit", action="store_true", help="only drop and reweight members; keep the leaves")
@@ -93,6 +99,7 @@ def _prune(args: Namespace, inputs: list[Path | None]) -> tuple[Any, str]:
         max_members=args.max_members,
         max_nodes=args.max_nodes,
         tolerance=args.tolerance,
+        confidence=args.confidence,
         validation=validation,
         metric=args.metric,
         refit=False if args.no_refit else "auto",

@@ -1,20 +1,32 @@
 """Scoring candidates on one set of rows without building them."""
 
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 from weightkit.judging.batch import Batch
+from weightkit.judging.bound import paired_change
 from weightkit.judging.candidate import Candidate, scored_output
+from weightkit.judging.drift import Drift, measure_drift
+from weightkit.judging.guard import Verdict
 from weightkit.judging.metrics import Metric
+
+# The default metrics hardly notice a rare class. So its recall and average precision must also
+# stay within the tolerance, or within this if that is more, since a few rows cannot show less.
+_RARE_CLASS_SLACK = 0.05
+
+AnyCandidate = TypeVar("AnyCandidate", bound=Candidate)
 
 
 class Judge:
     """Rows, a metric, and the original that candidates are held to.
 
     ``held_out`` says that the rows are validation rows, whose loss is evidence of accuracy.
+    ``verdict`` is the guard's: it says how the default metric may use their labels.
     """
 
     def __init__(
@@ -25,9 +37,13 @@ class Judge:
         metric: Any = None,
         *,
         held_out: bool = False,
+        verdict: Verdict | None = None,
     ) -> None:
         self.adapter, self.batch, self.original, self.held_out = adapter, batch, original, held_out
-        self.metric = Metric(metric, adapter, batch, self.predict(original))
+        self.verdict, output = verdict or Verdict(), self.predict(original)
+        scored = self.verdict.scoring_rows(batch, output) if metric is None else batch
+        self.metric = Metric(metric, adapter, scored, output)
+        self.is_class_weighted = scored.weight is not batch.weight
         self.original_loss = self.metric.original_loss
 
     def predict(self, candidate: Candidate) -> Array:
@@ -53,5 +69,41 @@ class Judge:
         """The greatest loss within ``tolerance`` of the original's."""
         return self.original_loss + tolerance * abs(self.metric(self.metric.yardstick))
 
-    def accepts(self, candidate: Candidate, tolerance: float) -> bool:
-        return self.loss(candidate) <= self.limit(tolerance)
+    def bound(self, candidate: Candidate, confidence: float) -> float:
+        """The least tolerance that the candidate meets on new rows, with this confidence."""
+        return paired_change(self.metric, self.predict(candidate)).upper_bound(confidence)
+
+    def drift(self, candidate: Candidate) -> Drift:
+        adapter, before = self.adapter, self.metric.model_output
+        batch = self.batch if self.verdict.scorable else replace(self.batch, y=None)
+        classes = None if adapter.task == "raw" else adapter.classes
+        drift = measure_drift(
+            before, self.predict(candidate), batch, classes, held_out=self.held_out
+        )
+        return replace(drift, findings=[]) if getattr(adapter, "is_baseline", False) else drift
+
+    def keeps_meaning(self, candidate: Candidate, tolerance: float | None = None) -> bool:
+        """Whether nothing is lost that the default metric would miss. A user's metric is final."""
+        if not self.metric.is_default or getattr(self.adapter, "is_baseline", False):
+            return True
+        drift = self.drift(candidate)
+        if any(finding.changes_meaning for finding in drift.findings):
+            return False
+        if tolerance is None or not self.metric.against_labels:
+            return True
+        return drift.worst_rare_loss() <= max(tolerance, _RARE_CLASS_SLACK)
+
+    def best(self, candidates: Iterable[AnyCandidate]) -> AnyCandidate:
+        """The candidate of least loss, among those that keep the original's meaning if any do."""
+        ranked = sorted(candidates, key=self.loss)
+        return next(filter(self.keeps_meaning, ranked), ranked[0])
+
+    def accepts(
+        self, candidate: Candidate, tolerance: float, confidence: float | None = None
+    ) -> bool:
+        """Whether the loss or, with ``confidence``, its upper bound is within the tolerance."""
+        if self.loss(candidate) > self.limit(tolerance):
+            return False
+        if confidence is not None and self.bound(candidate, confidence) > tolerance:
+            return False
+        return self.keeps_meaning(candidate, tolerance)

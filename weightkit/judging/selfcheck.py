@@ -20,6 +20,8 @@ class SelfCheck:
     def __init__(self, adapter: Adapter, X: Any, original: Candidate) -> None:
         self._adapter, self._batch = adapter, Batch(take_rows(X, checked_rows(X)))
         complaint = "its members do not add up to the model's predictions"
+        if _overrides_predict(type(adapter.model)):
+            complaint += f", which {type(adapter.model).__name__} changes in a predict of its own"
         self._compare(adapter.model, original, complaint)
 
     def build(self, candidate: Candidate) -> Any:
@@ -53,6 +55,14 @@ def check_agreement(adapter: Adapter, expected: Array, actual: Array, complaint:
         raise AdapterError(
             f"{name}: {complaint} (off by up to {error:.3g}), so no model is returned."
         )
+
+
+def _overrides_predict(kind: type) -> bool:
+    """Whether a subclass from outside the library has replaced a method of prediction."""
+    return any(
+        len({each.__module__.partition(".")[0] for each in kind.__mro__ if name in vars(each)}) > 1
+        for name in ("predict", "predict_proba")
+    )
 
 
 def _agree(adapter: Adapter, expected: Array, actual: Array) -> bool:

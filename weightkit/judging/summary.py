@@ -4,13 +4,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from weightkit._warnings import warn
 from weightkit.judging.candidate import Candidate
+from weightkit.judging.drift import Change, Drift
 from weightkit.judging.judge import Judge
 
+# The confidence of the bound that is shown when none was asked for.
+_SHOWN_CONFIDENCE = 0.9
 
-class Change(NamedTuple):
-    before: float | None
-    after: float | None
+
+class Bound(NamedTuple):
+    confidence: float
+    change: float | None  # None if the rows are too few for a bound
 
 
 @dataclass(frozen=True)
@@ -34,13 +41,19 @@ class Summary:
     # Fields from here on need defaults, which a summary pickled without them falls back on.
     verb: str = "Pruned"
     bytes_format: str | None = None
+    drift: Drift | None = None
+    bound: Bound | None = None
+    guard: str | None = None  # why the model does not seem to estimate the labels
+    cost: Change | None = None
+    cost_label: str = "cost"
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        del values["verb"]
-        changes = {name: v._asdict() for name, v in values.items() if isinstance(v, Change)}
-        return {**values, **changes, "notes": list(self.notes)}
+        del values["verb"], values["cost_label"]
+        changes = {name: v._asdict() for name, v in values.items() if isinstance(v, Change | Bound)}
+        drift = self.drift and self.drift.to_dict()
+        return {**values, **changes, "drift": drift, "notes": list(self.notes)}
 
     def __str__(self) -> str:
         against = "" if self.against == "labels" else " against the original"
@@ -50,7 +63,10 @@ class Summary:
             lines.append(_size_line("nodes", self.nodes))
         if None not in self.bytes:
             lines.append(_size_line("bytes", self.bytes))
+        if self.cost is not None:
+            lines.append(_figures_line(self.cost_label, self.cost))
         lines.append(self._loss_line(loss_name))
+        lines += [] if self.drift is None else _drift_lines(self.drift)
         widths = [max(len(line[column]) for line in lines) for column in range(3)]
         table = [
             f"  {name:<{widths[0]}}  {before:>{widths[1]}}  {after:>{widths[2]}}  {change}".rstrip()
@@ -77,6 +93,7 @@ def summarise(
     target: str,
     optimistic: bool = False,
     tolerance: float | None = None,
+    confidence: float | None = None,
     notes: Iterable[str] = (),
     selection: str = "",
     ridge: float | None = None,
@@ -84,10 +101,21 @@ def summarise(
     """Measure ``candidate``, built as ``model``, against the original on the judge's rows.
 
     ``verb`` is a past tense, such as "Pruned". ``optimistic`` says that those rows steered it.
+    A large drift, or labels that had to be set aside, is also raised as a warning.
     """
     adapter, metric = judge.adapter, judge.metric
     before, after = judge.original.size, candidate.size
     loss, notes = judge.loss(candidate), list(notes)
+    drift, bound = judge.drift(candidate), None
+    guard_alarm, drift_alarm = _guard_alarm(judge, target), _drift_alarm(drift, target)
+    for text in guard_alarm + drift_alarm:
+        warn(text)
+    notes += (guard_alarm or judge.verdict.notes(target)) + drift_alarm
+    if judge.held_out:
+        level = confidence or _SHOWN_CONFIDENCE
+        change = judge.bound(candidate, level)
+        bound = Bound(level, change if np.isfinite(change) else None)
+        notes += _describe_bound(bound, judge)
     if not judge.held_out:
         notes.append(
             "A loss on the fitting rows is no evidence of accuracy; "
@@ -103,7 +131,7 @@ def summarise(
         bytes=Change(adapter.saved_size(adapter.model), adapter.saved_size(model)),
         bytes_format=adapter.saved_format,
         loss=Change(metric.shown(judge.original_loss), metric.shown(loss)),
-        metric=metric.name,
+        metric=f"class-weighted {metric.name}" if judge.is_class_weighted else metric.name,
         higher_is_better=metric.higher_is_better,
         rows="validation" if judge.held_out else "fitting",
         n_rows=len(judge.batch),
@@ -112,9 +140,68 @@ def summarise(
         selection=selection,
         target=target,
         ridge=ridge,
-        met_tolerance=None if tolerance is None else loss <= judge.limit(tolerance),
+        met_tolerance=None
+        if tolerance is None
+        else judge.accepts(candidate, tolerance, confidence),
+        drift=drift,
+        bound=bound,
+        guard=judge.verdict.reason,
         notes=tuple(notes),
     )
+
+
+def _guard_alarm(judge: Judge, target: str) -> list[str]:
+    if target != "model":
+        return judge.verdict.notes(target)
+    if judge.verdict.scorable:
+        return []
+    scoring = " They were not used for scoring." if judge.metric.is_default else ""
+    advice = "Were they transformed or encoded for training?"
+    return [f"{note}{scoring} {advice}" for note in judge.verdict.notes(target)]
+
+
+def _drift_alarm(drift: Drift, target: str) -> list[str]:
+    if not drift.findings:
+        return []
+    cause = "it is too small for this model; allow a larger size"
+    if target != "model" and any(finding.changes_meaning for finding in drift.findings):
+        cause = (
+            "the original was trained toward something other than these labels, such as weighted "
+            "classes or another scale; try target='model', or a larger size"
+        )
+    findings = "; ".join(finding.text for finding in drift.findings[:3])
+    return [f"The new model drifts from the original: {findings}. The likely cause: {cause}."]
+
+
+def _describe_bound(bound: Bound, judge: Judge) -> list[str]:
+    if bound.change is None:
+        return []
+    opening = f"With {100 * bound.confidence:g}% confidence, on new rows"
+    if judge.metric.yardstick is not judge.metric.model_output:
+        return [f"{opening} its distance is at most {bound.change:.1%} of the original's spread."]
+    if bound.change < 0:
+        return [f"{opening} it is at least {-bound.change:.1%} better than the original."]
+    return [f"{opening} it is at most {bound.change:.1%} worse than the original."]
+
+
+def _drift_lines(drift: Drift) -> list[list[str]]:
+    entry = drift.most_moved()
+    if drift.of_classes:
+        names = {"rate": "rate", "recall": "recall", "average_precision": "average precision"}
+        lines = [
+            [f"{name} of class {entry['class']!r}", *(f"{v:.1%}" for v in entry[key]), ""]
+            for key, name in names.items()
+            if None not in entry.get(key, [None])
+        ]
+        return [*lines, ["same class as the original", "", f"{drift.agreement:.1%}", ""]]
+    of = f" of output {drift.figures.index(entry)}" if len(drift.figures) > 1 else ""
+    names = {"mean": "mean", "spread": "spread", "min": "least", "max": "greatest"}
+    lines = [_figures_line(f"{name}{of}", entry[key]) for key, name in names.items()]
+    return [*lines, ["R2 against the original", "", f"{drift.agreement:.3f}", ""]]
+
+
+def _figures_line(name: str, change: Change) -> list[str]:
+    return [name, *(_figure(value or 0) for value in change), ""]
 
 
 def _size_line(name: str, change: Change) -> list[str]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from weightkit.judging.guard import Verdict
 from weightkit.pruning.data import FittingData
 from weightkit.pruning.method import Method, can_refit
 from weightkit.pruning.subset import Subset, Target
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 _DEFAULT_DIVISOR, _LEAST_DEFAULT_SIZE = 5, 5
 # The strengths of refit, in rows, strongest first. For a mean they are per kept tree.
 RIDGES = (128.0, 32.0, 8.0, 2.0)
+# On a small table the strongest ridge outweighs every leaf, so it is capped at this share of rows.
+_RIDGE_PER_ROW = 1 / 32
 # The paper's prior for forests, in the limiting case, where a step costs least.
 _FOREST_PRIOR = {"theta": 0.2, "rho1": np.inf, "rho2": 0}
 # A few trees can get every training row right by luck, and the posterior then collapses on them.
@@ -49,9 +52,12 @@ def default_size(n_members: int) -> int:
 class Auto:
     """Settles what one method leaves open, for one model and its fitting rows."""
 
-    def __init__(self, method: Method, data: FittingData, refitter: Callable[[], Refitter]) -> None:
+    def __init__(
+        self, method: Method, data: FittingData, verdict: Verdict, refitter: Callable[[], Refitter]
+    ) -> None:
         self._method, self._data, self._refitter = method, data, refitter
         self._adapter = adapter = data.adapter
+        self._labels_may_steer = data.has_labels and adapter.fits_labels and verdict.trusted
         self.grows_forward = method.automatic and adapter.kind == "sum"
         self._is_forest = method.automatic and adapter.kind == "mean" and can_refit(adapter)
 
@@ -63,7 +69,7 @@ class Auto:
             raise ValueError("target='labels' needs y.")
         if method.target != "auto":
             return [method.target]
-        if not (data.has_labels and self._adapter.fits_labels) or data.members_agree:
+        if not self._labels_may_steer or data.members_agree:
             return ["model"]
         # A weighter that is asked for by name weights a mean by the labels, as in the paper.
         named = not method.automatic and self._adapter.kind == "mean"
@@ -112,6 +118,8 @@ class Auto:
 
         None if the members take the weighter's own weights.
         """
+        if self._adapter.equal_weights:
+            return 0 if self._method.automatic and target == "model" else 1
         if self._data.members_agree and not n_synthetic:
             return 0  # unequal weights would follow rounding errors
         if target == "labels" and self._is_forest:
@@ -140,8 +148,13 @@ class Auto:
             ridge = refitter.out_of_bag_ridge(RIDGES) if self._adapter.kind == "mean" else None
             if ridge is None and fallback is not None and self._adapter.kind == "mean":
                 return fallback
+            if start.leaf_aware:
+                # Blank leaves under a strong ridge would underfit, so they first copy the model.
+                copy = self._closest_on_held_out(replace(start, target="model"), None)
+                start = replace(copy, target="labels")
             # Rows that the model may have seen cannot judge a fit to their labels, so take care.
-            return refitter.refit(start, ridge or RIDGES[0])
+            cautious = min(RIDGES[0], max(_RIDGE_PER_ROW * len(self._data.batch), RIDGES[-1]))
+            return refitter.refit(start, ridge or (cautious if start.leaf_aware else RIDGES[0]))
         if self._adapter.simplex_only:
             return refitter.refit(start, RIDGES[-1])
         return self._closest_on_held_out(start, fallback)

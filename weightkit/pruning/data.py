@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from weightkit._checks import check_finite
+from weightkit._progress import Progress
 from weightkit.adapters.base import Adapter
 from weightkit.errors import AdapterError
 from weightkit.inputs.rows import is_container, take_rows
@@ -32,12 +33,20 @@ class FittingData:
         max_rows: int | None,
         n_jobs: int | None,
         rng: np.random.Generator,
+        progress: Progress | None,
     ) -> None:
         stream = RowStream(adapter, X, y, sample_weight)
         self.adapter, self.has_labels = adapter, stream.first.y is not None
         self.n_outputs, row_bytes = _probe(adapter, stream.first.X)
         self._check = SelfCheck(adapter, stream.first.X, Subset.whole(adapter))
         size = max_rows or min(_DEFAULT_MAX_ROWS, max(_TABLE_BYTES // row_bytes, _LEAST_ROWS))
+
+        def show(n_read: int) -> None:
+            if progress is not None:
+                # Reading is about half of the work. A stream does not say how long it is.
+                share = 0 if stream.chunked else n_read / len(stream.first) / 2
+                progress.reach(share, f"read {n_read:,} rows")
+
         self.moments, table = reduce_rows(
             adapter,
             stream.batches(size, rng),
@@ -45,6 +54,7 @@ class FittingData:
             keep=not stream.chunked and len(stream.first) <= size,
             n_jobs=n_jobs,
             picklable=not is_container(stream.first.X),
+            on_block=show,
         )
         if not self.moments.weight.any():
             raise ValueError("sample_weight is zero for every row.")

@@ -40,6 +40,7 @@ class _Pruned(Restorable, MetaEstimatorMixin, BaseEstimator):
         refit: bool | Literal["auto"] = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
+        confidence: float | None = None,
     ) -> None:
         self.estimator = estimator
         self.weighter = weighter
@@ -51,6 +52,7 @@ class _Pruned(Restorable, MetaEstimatorMixin, BaseEstimator):
         self.refit = refit
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.confidence = confidence
 
     def fit(self, X: Any, y: Any, **fit_params: Any) -> Self:
         """Fit a clone of ``estimator``, passing it ``fit_params``, and prune it.
@@ -60,7 +62,7 @@ class _Pruned(Restorable, MetaEstimatorMixin, BaseEstimator):
         # A pipeline takes its weights as step__sample_weight.
         key = next((name for name in fit_params if name.endswith("sample_weight")), "sample_weight")
         weight, validation = fit_params.get(key), None
-        if self.tolerance is not None:
+        if self.tolerance is not None or self.confidence is not None:
             (X, y, weight), validation = self._split(X, y, weight)
         full = seeded_clone(self._template(), self.random_state)
         full.fit(X, y, **(fit_params if weight is None else {**fit_params, key: weight}))
@@ -68,7 +70,8 @@ class _Pruned(Restorable, MetaEstimatorMixin, BaseEstimator):
             raise ValueError("y has only one class, so there is nothing to choose members by.")
         settings = self.get_params(deep=False)
         del settings["estimator"], settings["validation_fraction"]
-        result = prune(full, X, y, validation=validation, sample_weight=weight, **settings)
+        settings |= {"validation": validation, "sample_weight": weight, "progress": False}
+        result = prune(full, X, y, **settings)
         # Not the result itself, which would keep the full model alive.
         self.estimator_, self.kept_, self.summary_ = result.model, result.kept, str(result)
         for name in ("n_features_in_", "feature_names_in_", "classes_"):
@@ -112,7 +115,7 @@ class PrunedRegressor(RegressorMixin, _Pruned):
     estimator : estimator, default=RandomForestRegressor()
     validation_fraction : float, default=0.2
         The share of rows that is held out to measure ``tolerance``. Unused without one.
-    weighter, max_members, max_nodes, tolerance, metric, refit, n_jobs, random_state
+    weighter, max_members, max_nodes, tolerance, metric, refit, n_jobs, random_state, confidence
         As for :func:`prune`. ``random_state`` also seeds an estimator that has no seed.
 
     Attributes

@@ -8,10 +8,29 @@ from weightkit.pruning.pruner import Pruner
 from weightkit.pruning.subset import Subset
 
 _ROWS_PER_MEMBER = 2
+_NAMES_SHOWN = 10
 
 
 def selection_name(candidate: Subset) -> str:
     return "leaf-aware selection" if candidate.leaf_aware else type(candidate.weighter).__name__
+
+
+def describe_members(candidate: Subset) -> Iterator[str]:
+    """Which members are kept, and why the rest are not: users take a weight of zero for a bug."""
+    adapter, kept = candidate.adapter, candidate.kept.tolist()
+    if (n_dropped := adapter.n_members - len(kept)) == 0:
+        return
+    names = [str(adapter.member_names[member]) for member in kept[:_NAMES_SHOWN]]
+    if not isinstance(adapter.member_names, range) and candidate.leaves is None:
+        pairs = zip(names, candidate.weights, strict=False)
+        names = [f"{name} ({weight:.3g})" for name, weight in pairs]
+    more = f" and {len(kept) - len(names):,} more" if len(kept) > len(names) else ""
+    others = "The other has" if n_dropped == 1 else f"The other {n_dropped:,} have"
+    yield f"Kept: {', '.join(names)}{more}."
+    yield (
+        f"{others} zero weight by design: beside those kept, they added too little for their size, "
+        "however good on their own."
+    )
 
 
 def describe_choice(

@@ -7,9 +7,10 @@ from typing import Any, Literal
 import numpy as np
 
 from weightkit._checks import check_count, check_member_count
+from weightkit._progress import Progress
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.discovery import adapt
-from weightkit.judging.arguments import check_tolerance
+from weightkit.judging.arguments import check_confidence, check_tolerance
 from weightkit.judging.batch import read_validation
 from weightkit.judging.judge import Judge
 from weightkit.judging.metrics import check_metric
@@ -45,6 +46,8 @@ def prune(
     max_rows: int | None = None,
     n_jobs: int | None = None,
     random_state: Any = None,
+    confidence: float | None = None,
+    progress: bool | None = None,
 ) -> PruneResult:
     """Make a smaller model of the same class as a fitted ensemble, which is left unchanged.
 
@@ -85,6 +88,11 @@ def prune(
     n_jobs : int, optional
         For blocks of rows and for chains, through joblib. The result does not depend on it.
     random_state : int or Generator, optional
+    confidence : float, optional
+        With ``tolerance``: how sure to be, such as 0.9, that it also holds on new rows. Without
+        it, the tolerance is met on the validation rows alone.
+    progress : bool, optional
+        By default, a bar shows on a terminal.
 
     Returns
     -------
@@ -112,45 +120,61 @@ def prune(
     method.check(adapter)
     check_metric(metric)
     check_tolerance(tolerance, validation)
+    check_confidence(confidence)
+    if confidence is not None and validation is None:
+        raise ValueError(
+            "confidence needs validation=(X_val, y_val), on which the bound is measured."
+        )
     budget = make_budget(adapter, max_members, max_nodes, searching=tolerance is not None)
     held_out = None if validation is None else read_validation(adapter, validation)
     if X is None:
         X, y = _carried_rows(adapter, y)
-    pruner = Pruner(
-        adapter, X, y, sample_weight, max_rows=max_rows, n_jobs=n_jobs, random_state=random_state
-    )
-    validated = held_out is not None
-    rows = pruner.data.sample.counted_rows(_REPORT_ROWS) if held_out is None else held_out
-    judge = Judge(adapter, rows, Subset.whole(adapter), metric, held_out=validated)
-    search = SizeSearch(pruner, method, budget, judge, validated=validated)
+    with Progress(progress, "Pruning") as bar:
+        pruner = Pruner(
+            adapter,
+            X,
+            y,
+            sample_weight,
+            validation=held_out,
+            max_rows=max_rows,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            progress=bar,
+        )
+        rows = pruner.data.sample.counted_rows(_REPORT_ROWS) if held_out is None else held_out
+        whole, validated = Subset.whole(adapter), held_out is not None
+        judge = Judge(adapter, rows, whole, metric, held_out=validated, verdict=pruner.verdict)
+        search = SizeSearch(
+            pruner, method, budget, judge, None if tolerance is None else confidence, bar
+        )
+        found = None if tolerance is None else search.smallest_within(tolerance)
+        missed = tolerance is not None and found is None
+        if is_whole := missed and budget.allows(whole.kept):
+            candidate = replace(whole, weighter=search.last_weighter())
+        else:
+            candidate = found[0] if found else search.at(budget.max_members)
+        pruned = found[1] if found else pruner.build(candidate)
 
-    found = None if tolerance is None else search.smallest_within(judge.limit(tolerance))
-    missed = tolerance is not None and found is None
-    if missed and budget.allows(np.arange(adapter.n_members)):
-        candidate = replace(Subset.whole(adapter), weighter=search.last_weighter())
-        remarks = ["Nothing smaller meets the tolerance, so this is the whole model."]
-    else:
-        candidate = found[0] if found else search.at(budget.max_members)
-        remarks = list(notes.describe_choice(pruner, method, candidate, validated=validated))
+    remarks = ["Nothing smaller meets the tolerance, so this is the whole model."]
+    if not is_whole:
+        remarks = list(notes.describe_choice(pruner, method, candidate, validated=search.steered))
         remarks += notes.warn_of_few_rows(pruner, candidate)
         remarks += [notes.missed_tolerance()] if missed else []
-    pruned = found[1] if found else pruner.build(candidate)
-
-    optimistic = validated and (tolerance is not None or pruner.auto(method).has_choices)
-    point = search.point(candidate)
     summary = summarise(
         "Pruned",
         judge,
         candidate,
         pruned,
         target=candidate.target,
-        optimistic=optimistic,
+        optimistic=search.steered and (tolerance is not None or pruner.auto(method).has_choices),
         tolerance=tolerance,
-        notes=remarks,
+        confidence=confidence,
+        notes=[*notes.describe_members(candidate), *remarks],
         selection=notes.selection_name(candidate),
         ridge=candidate.ridge,
     )
-    return PruneResult(pruned, candidate, summary, partial(search.frontier, point))
+    frontier = partial(search.frontier, search.point(candidate))
+    return PruneResult(pruned, candidate, summary, frontier)
 
 
 def make_budget(

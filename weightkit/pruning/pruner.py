@@ -4,8 +4,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from weightkit._checks import check_count, check_member_count, make_rng
+from weightkit._progress import Progress
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.trees import TreeAdapter
+from weightkit.judging.batch import Batch
+from weightkit.judging.guard import GUARD_ROWS, check_labels
 from weightkit.judging.judge import Judge
 from weightkit.pruning.auto import RIDGES, Auto
 from weightkit.pruning.data import FittingData
@@ -30,9 +33,11 @@ class Pruner:
         y: Any = None,
         sample_weight: Any = None,
         *,
+        validation: Batch | None = None,
         max_rows: int | None = None,
         n_jobs: int | None = None,
         random_state: Any = None,
+        progress: Progress | None = None,
     ) -> None:
         check_member_count(adapter.n_members)
         if max_rows is not None:
@@ -40,8 +45,17 @@ class Pruner:
         rng = make_rng(random_state)
         self.adapter, self._n_jobs, self._seed = adapter, n_jobs, int(rng.integers(2**31))
         self.data = FittingData(
-            adapter, X, y, sample_weight, max_rows=max_rows, n_jobs=n_jobs, rng=rng
+            adapter,
+            X,
+            y,
+            sample_weight,
+            max_rows=max_rows,
+            n_jobs=n_jobs,
+            rng=rng,
+            progress=progress,
         )
+        tested = self.data.sample.counted_rows(GUARD_ROWS)
+        self.verdict = check_labels(adapter, Subset.whole(adapter), tested, validation)
         self._pool: Pool | None = None
         self._refitter: Refitter | None = None
         self._fits: dict[tuple[Any, Target], Reweighting] = {}
@@ -49,17 +63,19 @@ class Pruner:
     def best(self, method: Method, budget: Budget, judge: Judge | None = None) -> Subset:
         """The candidate that ``judge`` scores best or, with no judge, that the rules pick."""
         if judge is not None:
-            return min(self._candidates(method, budget), key=judge.loss)
+            return judge.best(self._candidates(method, budget))
         auto = self.auto(method)
         reweighted = self._reweighted(method, auto.target_by_rule(), budget)
         return auto.refit_by_rule(reweighted, budget) if auto.refits(reweighted) else reweighted
 
     def build(self, candidate: Subset) -> Any:
         """The native model, self-checked."""
-        return self.data.build(candidate)
+        model = self.data.build(candidate)
+        retuned = self.adapter.retuned(model, self.data.batch.X)
+        return model if retuned is None else retuned
 
     def auto(self, method: Method) -> Auto:
-        return Auto(method, self.data, self.refitter)
+        return Auto(method, self.data, self.verdict, self.refitter)
 
     def refitter(self) -> "Refitter":
         from weightkit.pruning.refitting import Refitter  # loads numba
@@ -99,7 +115,14 @@ class Pruner:
             self._fits[key] = self._fit_weighter(auto, target, budget)
         n_synthetic = self.pool().n_synthetic if auto.weighs_synthetic_rows(target) else 0
         fit, trust = self._fits[key], auto.trust(target, n_synthetic)
-        return fit.within(budget) if trust is None else fit.evenly(budget, trust)
+        if trust is not None:
+            return fit.evenly(budget, trust)
+        subset = fit.within(budget)
+        if fit.weighter.simplex or not isinstance(self.adapter, TreeAdapter):
+            return subset
+        guarantees = self.refitter().guarantees
+        guarantees.check_signs(subset)
+        return subset if guarantees.keeps_range(subset) else fit.averaged(subset)
 
     def _fit_weighter(self, auto: Auto, target: Target, budget: Budget) -> Reweighting:
         weighter = make_weighter(auto.weighter(target, budget.max_members), random_state=self._seed)

@@ -1,6 +1,6 @@
 """One pass over the rows, on any joblib backend."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -51,10 +51,11 @@ def reduce_rows(
     keep: bool,
     n_jobs: int | None,
     picklable: bool,
+    on_block: Callable[[int], None],
 ) -> tuple[Moments, MemberTable | None]:
     """The moments toward the labels if they can be fitted, or else toward the model's output.
 
-    With ``keep``, also the members' table for all the rows.
+    With ``keep``, also the members' table for all the rows. ``on_block`` hears how many are done.
     """
     shipped = _Shipped(adapter)
     tasks = (
@@ -67,6 +68,7 @@ def reduce_rows(
         for moments, kept in results_in_order(tasks, n_jobs, picklable=picklable):
             total = moments if total is None else total + moments
             entries.append(kept)
+            on_block(total.n_rows)
     assert total is not None
     return total, MemberTable.join(adapter, entries) if keep else None
 

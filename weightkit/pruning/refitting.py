@@ -10,11 +10,13 @@ import numpy as np
 from weightkit._types import Array
 from weightkit.adapters.trees import TreeAdapter
 from weightkit.pruning.data import FittingData
+from weightkit.pruning.guarantees import Guarantees
 from weightkit.pruning.leaf_path import LeafPath
 from weightkit.pruning.members import MemberTable, trees_of
 from weightkit.pruning.out_of_bag import OutOfBagTrial
 from weightkit.pruning.pool import Pool
 from weightkit.pruning.subset import Subset, Target, as_intercept
+from weightkit.trees.constraints import LeafLimits, constrain
 from weightkit.trees.losses import by_output, loss_for
 from weightkit.trees.newton import LeafProblem, Nodes
 from weightkit.trees.probabilities import refit_probabilities
@@ -32,7 +34,7 @@ class Refitter:
         self, data: FittingData, adapter: TreeAdapter, pool: Callable[[], Pool], seed: int
     ) -> None:
         self._data, self._adapter, self._pool, self._seed = data, adapter, pool, seed
-        self._loss = loss_for(adapter)
+        self._loss, self.guarantees = loss_for(adapter), Guarantees(adapter)
         self._paths: dict[tuple[Target, float], LeafPath] = {}
         self._out_of_bag: dict[tuple[float, ...], float | None] = {}
 
@@ -64,7 +66,7 @@ class Refitter:
         if self._adapter.simplex_only:
             return (self._refit_probabilities(start, ridge) for ridge in ridges)
         descent = self._descent(start)
-        return (descent.subset(ridge, change) for ridge, change, _ in descent.ladder(ridges))
+        return (descent.subset(*fit) for fit in descent.ladder(ridges))
 
     def hold_out(self, start: Subset, share: float) -> "HoldOutTrial | None":
         """A trial of refits toward the model's output; None if there are too few rows for one."""
@@ -92,7 +94,14 @@ class Refitter:
     def _descent(self, start: Subset) -> "_Descent":
         nodes = Nodes(self._adapter.trees, trees_of(self._adapter, start.kept))
         unit = self._ridge_unit * (len(start.kept) if self._adapter.kind == "mean" else 1)
-        return _Descent(start, nodes, self._problem(start.target), unit)
+        return _Descent(
+            start,
+            nodes,
+            self._problem(start.target),
+            unit,
+            self._ridge_unit,
+            self.guarantees.limits(start),
+        )
 
     def _refit_probabilities(self, start: Subset, ridge: float) -> Subset:
         indices, problem = trees_of(self._adapter, start.kept), self._problem(start.target)
@@ -128,6 +137,8 @@ class _Descent:
     nodes: Nodes
     problem: LeafProblem
     ridge_unit: float
+    row_curvature: float
+    limits: Sequence[LeafLimits]
 
     def raw(self, candidate: Subset) -> Array:
         return by_output(candidate.raw_from(MemberTable(candidate.adapter, self.problem.leaves)))
@@ -142,9 +153,14 @@ class _Descent:
     def descend(self, ridge: float, change: Array, raw: Array, steps: int) -> tuple[Array, Array]:
         return self.problem.descend(self.nodes, change, raw, ridge * self.ridge_unit, steps)
 
-    def subset(self, ridge: float, change: Array) -> Subset:
+    def subset(self, ridge: float, change: Array, raw: Array) -> Subset:
         pairs = zip(self.start.leaf_values(), self.nodes.split(change), strict=True)
-        return replace(self.start, leaves=[values + extra for values, extra in pairs], ridge=ridge)
+        leaves = [values + extra for values, extra in pairs]
+        if not all(map(LeafLimits.allow, self.limits, leaves)):
+            leaves = constrain(
+                self.problem, self.nodes, leaves, raw, self.limits, self.row_curvature
+            )
+        return replace(self.start, leaves=leaves, ridge=ridge)
 
 
 class TrialFit(NamedTuple):
@@ -173,8 +189,8 @@ class HoldOutTrial:
 
     def finish(self, fit: TrialFit) -> Subset:
         """The fit, carried on with all the rows."""
-        change, _ = self._descent.descend(fit.ridge, fit.change, fit.raw, _WARM_STEPS)
-        return self._descent.subset(fit.ridge, change)
+        change, raw = self._descent.descend(fit.ridge, fit.change, fit.raw, _WARM_STEPS)
+        return self._descent.subset(fit.ridge, change, raw)
 
     def _distances(self, raw: Array) -> tuple[float, float]:
         problem, held = self._problem, self._held

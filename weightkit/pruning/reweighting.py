@@ -1,6 +1,7 @@
 """From a weighter's answer to members and weights that the model can hold."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -42,7 +43,7 @@ class Reweighting:
         # A simplex weighter sees a sum's members centred and scaled up, so that equal weights
         # give back the model.
         self._scale = np.ones(self._adapter.n_members)
-        self._rescaled = weighter.simplex and (
+        self._rescaled = not weighter.fits_intercept and (
             self._adapter.kind == "sum" or bool(np.any(self._adapter.intercept))
         )
         self.weighter: Weighter = weighter.fit_problem(self._weighters_problem(), warn=warn)
@@ -63,30 +64,52 @@ class Reweighting:
         adapter, weighter = self._adapter, self.weighter
         if self._rescaled and not adapter.simplex_only:
             wanted = weighter.weights_ * self._scale
-            weights = closest_subset(self._scatter, wanted, budget, simplex=False)
+            weights = closest_subset(
+                self._scatter, wanted, budget, simplex=False, signed=weighter.signed
+            )
         else:
             weights = weighter.select_within(budget)
         if not weights.any():
             weights = self._stand_in(budget)
         kept = np.flatnonzero(weights)
+        if adapter.simplex_only and not weighter.simplex:
+            return self.averaged(Subset(adapter, kept, weights[kept], 0.0, self._target, weighter))
         if adapter.simplex_only:
-            if not weighter.simplex:
-                weights[kept] = simplex_minimum(self._problem.gram[np.ix_(kept, kept)])
-                kept = np.flatnonzero(weights)
             intercept: float | Array = 0.0
         elif self._rescaled:
             intercept = as_intercept(self._moments.intercept_for(weights) + self._bias)
-        elif weighter.simplex:
+        elif not weighter.fits_intercept:
             intercept = 0.0
         else:
             intercept = as_intercept(self._moments.intercept_for(weights))
         return Subset(adapter, kept, weights[kept], intercept, self._target, weighter)
+
+    def averaged(self, subset: Subset) -> Subset:
+        """The same members with weights that sum to 1, and with the model's own intercept."""
+        kept, total = subset.kept, subset.weights.sum()
+        if self.weighter.signed and total > 0:
+            weights = subset.weights / total
+        else:
+            weights = simplex_minimum(self._errors_gram[np.ix_(kept, kept)])
+        used = np.flatnonzero(weights)
+        return replace(
+            subset, kept=kept[used], weights=weights[used], intercept=self._adapter.intercept
+        )
 
     def _stand_in(self, budget: Budget) -> Array:
         """No member helps, so the best model is a constant; but a model needs one member."""
         weights = np.zeros(self._adapter.n_members)
         weights[np.argmin(budget.costs_of(len(weights)))] = np.finfo(np.float32).eps
         return weights
+
+    @cached_property
+    def _errors_gram(self) -> Array:
+        """The Gram matrix of the members' errors, each with the model's intercept added."""
+        mean = self._moments.mean.copy()
+        mean[:, :-1] += np.reshape(self._adapter.intercept, (-1, 1))
+        return Problem(
+            replace(self._moments, mean=mean), self._rows, self._adapter.member_names
+        ).gram
 
     @cached_property
     def _scatter(self) -> Array:

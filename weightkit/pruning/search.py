@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from weightkit._progress import Progress
 from weightkit.judging.judge import Judge
 from weightkit.pruning.method import Method
 from weightkit.pruning.pruner import Pruner
@@ -12,7 +13,8 @@ from weightkit.pruning.subset import Subset
 from weightkit.weighters.base import Weighter
 from weightkit.weighters.support.subsets import Budget
 
-_GROWTH = 1.4
+# From one size to the next, going up and going down.
+_GROWTH, _SHRINKAGE = 1.4, 0.75
 
 
 class Point(NamedTuple):
@@ -33,15 +35,25 @@ class SizeSearch:
     """Candidates of one method by size, remembering how each scored."""
 
     def __init__(
-        self, pruner: Pruner, method: Method, budget: Budget, judge: Judge, *, validated: bool
+        self,
+        pruner: Pruner,
+        method: Method,
+        budget: Budget,
+        judge: Judge,
+        confidence: float | None,
+        progress: Progress,
     ) -> None:
-        self._pruner, self._method, self._budget = pruner, method, budget
-        self._judge, self._steering = judge, judge if validated else None
+        self._pruner, self._method, self._budget, self._judge = pruner, method, budget, judge
+        self._confidence, self._progress = confidence, progress
+        # A bound holds only on rows that have chosen nothing else.
+        self.steered = judge.held_out and confidence is None
+        self._steering = judge if self.steered else None
         self._points: dict[int, Point] = {}
         self._weighter: Weighter | None = None
 
     def at(self, size: int) -> Subset:
         budget = replace(self._budget, max_members=size)
+        self._progress.step(f"trying {size:,} members")
         candidate = self._pruner.best(self._method, budget, self._steering)
         self._points[size], self._weighter = self.point(candidate), candidate.weighter
         return candidate
@@ -49,19 +61,36 @@ class SizeSearch:
     def last_weighter(self) -> Weighter | None:
         return self._weighter or self.at(1).weighter
 
-    def smallest_within(self, limit: float) -> tuple[Subset, Any] | None:
-        """The smallest candidate with a loss of at most ``limit``, and its model."""
+    def smallest_within(self, tolerance: float) -> tuple[Subset, Any] | None:
+        """The smallest candidate that the judge accepts, and its model."""
         largest = min(self._budget.max_members, self._pruner.adapter.n_members - 1)
+        if self._confidence is None:
+            return self._first_to_pass(largest, tolerance)
+        return self._last_to_pass(largest, tolerance)
+
+    def _last_to_pass(self, largest: int, tolerance: float) -> tuple[Subset, Any] | None:
+        """From the largest size down, to the first failure.
+
+        A wrong answer needs the first size that is too small to pass its test. So the confidence of
+        one test is that of the whole search, however many sizes it tries.
+        """
+        size, passed = min(largest, int(_SHRINKAGE * self._pruner.adapter.n_members)), None
+        while size and self._judge.accepts(found := self.at(size), tolerance, self._confidence):
+            size, passed = int(_SHRINKAGE * len(found.kept)), found
+        return None if passed is None else (passed, self._pruner.build(passed))
+
+    def _first_to_pass(self, largest: int, tolerance: float) -> tuple[Subset, Any] | None:
+        """From one member up, and then by bisection."""
         failed = 0
         for size in size_grid(largest) if largest else []:
-            if found := self._passing(size, limit):
+            if found := self._passing(size, tolerance):
                 break
             failed = size
         else:
             return None
         while size - failed > 1:
             middle = (size + failed) // 2
-            if smaller := self._passing(middle, limit):
+            if smaller := self._passing(middle, tolerance):
                 size, found = middle, smaller
             else:
                 failed = middle
@@ -87,9 +116,9 @@ class SizeSearch:
     def point(self, candidate: Subset) -> Point:
         return Point(*candidate.size, self._judge.loss(candidate), candidate.leaves is not None)
 
-    def _passing(self, size: int, limit: float) -> tuple[Subset, Any] | None:
-        candidate = self.at(size)
-        if self._points[size].loss > limit:
+    def _passing(self, size: int, tolerance: float) -> tuple[Subset, Any] | None:
+        candidate, limit = self.at(size), self._judge.limit(tolerance)
+        if not self._judge.accepts(candidate, tolerance):
             return None
         model = self._pruner.build(candidate)
         return (candidate, model) if self._judge.loss_of_model(model, candidate) <= limit else None

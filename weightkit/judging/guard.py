@@ -1,0 +1,213 @@
+"""Whether the model estimates the labels at all, tested on the rows.
+
+Class weights, resampling, a robust or custom objective and a transformed target all make a model
+that is meant to differ from its labels. Fitting it to them would undo that, and scoring it by them
+would reward the undoing. A model file records few of these things, so its output is tested instead.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from weightkit._types import Array
+from weightkit.adapters.base import Adapter
+from weightkit.judging.batch import Batch
+from weightkit.judging.candidate import Candidate, scored_output
+from weightkit.judging.metrics import Metric
+
+# How many of the fitting rows to test on: enough to hold dozens of a class of 1%.
+GUARD_ROWS = 5000
+# A mismatch must be this many standard errors, and also as large as the constants below.
+_SIGNIFICANT, _LEAST_ROWS = 4.0, 8
+# The mean error, as a share of the errors' deviation and of the labels'.
+_BIAS_IN_ERRORS, _BIAS_IN_LABELS = 0.2, 0.02
+# The slope of the labels on the output. Shrinkage and averaging take it well past 1, more so in a
+# vote with a weak member, which cannot be rescaled anyway.
+_STEEP, _STEEP_IN_VOTE, _OTHER_UNITS = 2.0, 4.0, 10.0
+# An estimate of the labels' mean does not vary more than they do.
+_TOO_WIDE = 1.5
+# The weight that a class seems to have had. Among many classes, hard ones stray further by nature.
+_FAVOURED, _FAVOURED_AMONG_MANY = 1.5, 2.5
+# The excess of a class's mean probability over its rate, as a share of that rate.
+_EXCESS_RATE = 0.1
+# Overfitting alone inflates a class that has more than this share of the rows.
+_DOMINANT = 2 / 3
+# The gap between held-out accuracy and the mean probability of the predicted class.
+_MISCALIBRATED = 0.35
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the labels may be used for. The default puts no limit on them."""
+
+    reason: str | None = None  # why the model does not seem to estimate them
+    scorable: bool = True  # whether the default metric on them still means something
+    favours_classes: bool = False
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the labels may steer a fit."""
+        return self.reason is None
+
+    def scoring_rows(self, batch: Batch, model_output: Array) -> Batch:
+        """``batch`` with labels and weights under which a change of meaning is no gain."""
+        if batch.y is None or not self.scorable:
+            return replace(batch, y=None)
+        if not self.favours_classes:
+            return batch
+        weight, labels = _weights(batch), batch.class_chances(model_output.shape[1])
+        by_class = implied_class_weights(labels, model_output, weight)
+        # A rare class that is under-predicted still counts in full.
+        by_class = np.maximum(by_class / by_class[np.argmax(weight @ labels)], 1)
+        return replace(batch, weight=weight * (labels @ by_class))
+
+    def notes(self, target: str) -> list[str]:
+        """For the summary of a candidate that was fitted to ``target``."""
+        if self.reason is None:
+            return []
+        outcome = "So the new model imitates the original, and is not fitted to them."
+        if target != "model":
+            outcome = "Fitting to them, as asked, changes what it estimates."
+        return [f"The original does not seem to estimate the labels: {self.reason}. {outcome}"]
+
+
+def check_labels(
+    adapter: Adapter, original: Candidate, fitting: Batch, validation: Batch | None = None
+) -> Verdict:
+    """Test the original's level, scale, class rates and calibration on both sets of rows."""
+    if getattr(adapter, "is_baseline", False):
+        return Verdict()
+    verdicts = [
+        _test(adapter, batch, scored_output(adapter, original, batch), held_out)
+        for batch, held_out in ((fitting, False), (validation, True))
+        if batch is not None and batch.y is not None
+    ]
+    if not (failed := [verdict for verdict in verdicts if not verdict.trusted]):
+        return Verdict()
+    # The last rows are the ones that candidates are scored on.
+    favours_classes = any(verdict.favours_classes for verdict in failed)
+    return Verdict(failed[-1].reason, verdicts[-1].scorable, favours_classes)
+
+
+def implied_class_weights(labels: Array, chances: Array, weight: Array) -> Array:
+    """The class weights under which each class's mean probability equals its rate.
+
+    Training with a free intercept meets that condition, so these estimate the training weights.
+    """
+    # flow[j, k] is the probability that rows of class j give to class k. With the right weights,
+    # as much flows into each class as out of it. Half a row, spread evenly, keeps them finite.
+    flow = (labels * weight[:, None]).T @ chances + weight.mean() / (2 * labels.shape[1])
+    balance = flow.T - np.diag(flow.sum(axis=1))
+    balance[-1] = 1
+    return np.asarray(np.linalg.solve(balance, np.eye(len(flow))[-1]))
+
+
+class _Mean(NamedTuple):
+    value: float
+    error: float
+
+    @classmethod
+    def of(cls, values: Array, weight: Array) -> "_Mean":
+        share = weight / weight.sum()
+        value = float(share @ values)
+        return cls(value, float(np.linalg.norm(share * (values - value))))
+
+    def exceeds(self, size: float) -> bool:
+        return self.value > max(size, _SIGNIFICANT * self.error)
+
+
+def _weights(batch: Batch) -> Array:
+    return np.ones(len(batch)) if batch.weight is None else batch.weight
+
+
+def _test(adapter: Adapter, batch: Batch, output: Array, held_out: bool) -> Verdict:
+    weight = _weights(batch)
+    if np.count_nonzero(weight) < _LEAST_ROWS:
+        return Verdict()
+    if adapter.classes is not None:
+        return _test_classes(adapter, batch, output / output.sum(axis=1, keepdims=True), held_out)
+    if adapter.task == "quantile":
+        return _test_quantiles(adapter, batch, output)
+    outputs = output.reshape(len(output), -1).T
+    for labels, predicted in zip(batch.expected_means(adapter, len(outputs)), outputs, strict=True):
+        verdict = _test_values(labels, predicted, weight, is_vote=adapter.simplex_only)
+        # A robust objective is known to miss the labels' mean, which is no news.
+        if not verdict.scorable or (not verdict.trusted and adapter.fits_labels):
+            return verdict
+    return Verdict()
+
+
+def _test_values(labels: Array, output: Array, weight: Array, *, is_vote: bool) -> Verdict:
+    def deviation(values: Array) -> float:
+        centred = values - np.average(values, weights=weight)
+        return float(np.sqrt(np.average(centred**2, weights=weight)))
+
+    errors, spread = output - labels, deviation(labels)
+    level, predicted = (np.average(values, weights=weight) for values in (labels, output))
+    rounding = 1e-6 * abs(level)  # of single precision
+    # Even a useless model of the labels has errors of about their own spread.
+    scorable = bool(abs(predicted - level) <= max(spread, rounding) or spread == 0)
+    reason = None
+    least_bias = max(_BIAS_IN_ERRORS * deviation(errors), _BIAS_IN_LABELS * spread, rounding)
+    if _Mean.of(errors * np.sign(predicted - level), weight).exceeds(least_bias):
+        reason = f"its mean prediction is {predicted:.4g}, and their mean is {level:.4g}"
+    if min(spread, width := deviation(output)) > rounding:
+        position = (output - predicted) / width**2
+        slope = np.average(position * (labels - level), weights=weight)
+        unexplained = labels - level - slope * (output - predicted)
+        margin = _SIGNIFICANT * _Mean.of(position * unexplained, weight).error
+        too_wide = width > _TOO_WIDE * spread and slope + margin < 1
+        too_narrow = slope > (_STEEP_IN_VOTE if is_vote else _STEEP) and slope - margin > 1
+        if too_wide or too_narrow or slope + margin < 0:
+            reason = reason or f"they move by {slope:.3g} for each unit of its prediction"
+            scorable = scorable and too_narrow and slope < _OTHER_UNITS
+    return Verdict(reason, scorable or reason is None)
+
+
+def _test_quantiles(adapter: Adapter, batch: Batch, output: Array) -> Verdict:
+    """On the labels' own scale, a quantile model does about as well as a constant, or better."""
+    assert batch.y is not None
+    levels = np.asarray(adapter.quantiles)
+    columns = np.broadcast_to(batch.y.reshape(len(batch), -1), (len(batch), output[0].size)).T
+    levels = np.broadcast_to(levels, len(columns))
+    constant = [np.quantile(column, level) for column, level in zip(columns, levels, strict=True)]
+    metric, predicted = Metric(None, adapter, batch, output), output.reshape(len(batch), -1)
+    best, actual = (metric.row_losses(each) for each in (0 * predicted + constant, predicted))
+    below = np.average(predicted >= columns.T, axis=0, weights=batch.weight)
+    one_sided = np.minimum(below, 1 - below).max() < 0.01
+    if one_sided and _Mean.of(actual - 1.5 * best, _weights(batch)).exceeds(0):
+        return Verdict(f"{below[0]:.0%} of them are below its {levels[0]:g} quantile", False)
+    return Verdict()
+
+
+def _test_classes(adapter: Adapter, batch: Batch, chances: Array, held_out: bool) -> Verdict:
+    assert adapter.classes is not None
+    weight, labels = _weights(batch), batch.class_chances(chances.shape[1])
+    rates, decided = np.average(labels, axis=0, weights=weight), chances.argmax(axis=1)
+    right = labels[np.arange(len(labels)), decided]
+    accuracy = np.average(right, weights=weight)
+    if _Mean.of(rates[decided] - right, weight).exceeds(0):
+        reason = f"it is right on {accuracy:.0%} of the rows, less often than by chance"
+        return Verdict(reason, scorable=False)
+    if adapter.simplex_only and adapter.link != "identity":
+        return Verdict()  # AdaBoost's scores are not probabilities, and it is judged by its errors
+    for position in np.flatnonzero((rates > 0) & (rates < _DOMINANT)):
+        chance, label = chances[:, position], labels[:, position]
+        given, withheld = weight @ (chance * (1 - label)), weight @ ((1 - chance) * label)
+        favoured = given > withheld * (_FAVOURED if len(rates) == 2 else _FAVOURED_AMONG_MANY)
+        excess = _Mean.of(chance - label, weight)
+        if favoured and excess.exceeds(_EXCESS_RATE * rates[position]):
+            reason = (
+                f"it gives class {adapter.classes.tolist()[position]!r} a mean probability of "
+                f"{rates[position] + excess.value:.1%}, against {rates[position]:.1%} of the "
+                "labels, as class weights or resampling would"
+            )
+            return Verdict(reason, favours_classes=True)
+    # On its training rows, any model is right more often than it expects.
+    expected = chances.max(axis=1)
+    gap = (expected - right) * np.sign(np.average(expected - right, weights=weight))
+    if held_out and _Mean.of(gap, weight).exceeds(_MISCALIBRATED):
+        claimed = np.average(expected, weights=weight)
+        return Verdict(f"it expects to be right on {claimed:.0%} of rows, and is on {accuracy:.0%}")
+    return Verdict()
