@@ -50,20 +50,14 @@ class Judge:
         return scored_output(self.adapter, candidate, self.batch)
 
     def loss(self, candidate: Candidate) -> float:
-        predictions = self.predict(candidate)
-        try:
-            return self.metric(predictions)
-        except ValueError:
-            # The metric could score the original, so these are outside its domain: a negative
-            # prediction under a deviance, say.
-            return np.inf
+        return self._loss_of(self.predict(candidate))
 
     def loss_of_model(self, model: Any, candidate: Candidate) -> float:
         """By the library's own predictions, whose rounding may break a tie the other way."""
         if self.adapter.task == "raw":
             return self.loss(candidate)
         predictions = np.asarray(self.adapter.predict(model, self.batch.X), dtype=float)
-        return self.metric(predictions.reshape(self.metric.model_output.shape))
+        return self._loss_of(predictions.reshape(self.metric.model_output.shape))
 
     def limit(self, tolerance: float) -> float:
         """The greatest loss within ``tolerance`` of the original's."""
@@ -107,3 +101,11 @@ class Judge:
         if confidence is not None and self.bound(candidate, confidence) > tolerance:
             return False
         return self.keeps_meaning(candidate, tolerance)
+
+    def _loss_of(self, predictions: Array) -> float:
+        try:
+            return self.metric(predictions)
+        except ValueError:
+            # The metric could score the original, so these are outside its domain: a negative
+            # prediction under a deviance, say.
+            return np.inf

@@ -105,7 +105,9 @@ def summarise(
     """
     adapter, metric = judge.adapter, judge.metric
     before, after = judge.original.size, candidate.size
-    loss, notes = judge.loss(candidate), list(notes)
+    # A user's metric may turn on rounding, as a tie or the log of a zero does.
+    loss = judge.loss(candidate) if metric.is_default else judge.loss_of_model(model, candidate)
+    notes = list(notes)
     drift, bound = judge.drift(candidate), None
     guard_alarm, drift_alarm = _guard_alarm(judge, target), _drift_alarm(drift, target)
     for text in guard_alarm + drift_alarm:
