@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 
 import pytest
 
-from weightkit import cli
+from weightkit import files
 
 
 @pytest.fixture
@@ -14,7 +14,7 @@ def read(tmp_path):
         if content is not None:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         parser = ArgumentParser()
-        cli.add_table_options(parser)
-        return cli.read_table(path, parser.parse_args(flags), **hints)
+        files.add_table_options(parser)
+        return files.read_table(path, parser.parse_args(flags), **hints)
 
     return read

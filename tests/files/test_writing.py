@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from weightkit import cli
+from weightkit import files
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -13,7 +13,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     path.write_text("old")
 
     def fail():
-        with cli.atomic_output(path) as draft:
+        with files.atomic_output(path) as draft:
             draft.write_text("half")
             raise KeyboardInterrupt
 
@@ -27,7 +27,7 @@ def test_a_link_is_written_through_and_the_mode_kept(tmp_path):
     path, link = tmp_path / "out.txt", tmp_path / "latest.txt"
     path.touch(0o600)
     link.symlink_to(path)
-    with cli.atomic_output(link) as draft:
+    with files.atomic_output(link) as draft:
         draft.write_text("new")
     assert (path.read_text(), path.stat().st_mode & 0o777, link.is_symlink()) == (
         "new",
@@ -42,7 +42,7 @@ def test_an_input_is_known_under_another_name(tmp_path, link):
     source.touch()
     getattr(alias, link)(source)
     with pytest.raises(ValueError, match="would overwrite the input"):
-        cli.check_outputs([alias], [None, source])
+        files.check_outputs([alias], [None, source])
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_an_input_is_known_under_another_name(tmp_path, link):
 )
 def test_outputs_that_cannot_be_written(tmp_path, names, error):
     with pytest.raises(ValueError, match=error):
-        cli.check_outputs([tmp_path / name for name in names], [])
+        files.check_outputs([tmp_path / name for name in names], [])
 
 
 def test_json_is_strict(capsys):
@@ -62,7 +62,7 @@ def test_json_is_strict(capsys):
             "quarter": pd.period_range("1999Q1", periods=2, freq="Q"),
         }
     )
-    cli.print_json({np.int64(1): np.array([np.float32(0.5), -np.inf]), "t": table, "na": pd.NA})
+    files.print_json({np.int64(1): np.array([np.float32(0.5), -np.inf]), "t": table, "na": pd.NA})
     assert json.loads(capsys.readouterr().out, parse_constant=pytest.fail) == {
         "1": [0.5, None],
         "t": [
@@ -74,5 +74,5 @@ def test_json_is_strict(capsys):
 
 
 def test_names_in_a_csv_are_never_formulas(tmp_path):
-    cli.write_csv(pd.DataFrame({"=name": ["=1+1", "ann"], "x": [-1.5, 2]}), tmp_path / "t.csv")
+    files.write_csv(pd.DataFrame({"=name": ["=1+1", "ann"], "x": [-1.5, 2]}), tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_text().split() == ["'=name,x", "'=1+1,-1.5", "ann,2.0"]

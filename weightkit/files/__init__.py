@@ -11,13 +11,16 @@ if TYPE_CHECKING:
     from weightkit.files.options import add_table_options
     from weightkit.files.reader import read_table
     from weightkit.files.table import Table
+    from weightkit.files.times import TimeError, parse_times
     from weightkit.files.writing import atomic_output, check_outputs, print_json, write_csv
 
 __all__ = [
     "Table",
+    "TimeError",
     "add_table_options",
     "atomic_output",
     "check_outputs",
+    "parse_times",
     "print_json",
     "read_table",
     "write_csv",
@@ -25,9 +28,11 @@ __all__ = [
 
 _MODULE_OF = {
     "Table": "table",
+    "TimeError": "times",
     "add_table_options": "options",
     "atomic_output": "writing",
     "check_outputs": "writing",
+    "parse_times": "times",
     "print_json": "writing",
     "read_table": "reader",
     "write_csv": "writing",

@@ -16,6 +16,7 @@ from weightkit.files.layout import SAMPLE_ROWS, Grid, find_layout
 from weightkit.files.names import tidy
 from weightkit.files.numbers import MISSING, is_number, usual_decimal
 from weightkit.files.options import TableOptions
+from weightkit.files.quotes import could_be_rows, has_stray_quote, swallowed_rows
 from weightkit.files.table import Table
 
 # In order of preference: commas also turn up inside the numbers of files separated otherwise.
@@ -49,14 +50,16 @@ def read_delimited(
     if declared := _SEPARATOR_LINE.fullmatch(lines[0]):
         sep, lines[0] = sep or declared[1], ""
     sep = sep or _detect_separator(lines)
+    mended: list[int] = []
     try:
-        records = _find_records(lines, sep)
+        records = _find_records(lines, sep, mended=mended)
     except _OpenQuoteError as error:
         raise ValueError(f"{path}, line {error}: a quotation mark is never closed.") from None
     grid = Grid(str(path), records.lines, lambda row: _split(records.texts[row], sep))
     layout = find_layout(grid, options, expected)
     rows = _Records._make(part[layout.rows] for part in records)
     names = _check_widths(layout.names, rows, sep, path)
+    _warn_of_stray_quotes(rows, mended, sep, path)
     sample = [_split(text, sep) for text in rows.texts[:: len(rows.texts) // SAMPLE_ROWS + 1]]
     columns = list(zip(*sample, strict=False))
     decimal = options.decimal or usual_decimal(columns)
@@ -88,8 +91,13 @@ def _detect_separator(lines: Sequence[str]) -> str:
     return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
 
 
-def _find_records(lines: Sequence[str], sep: str, limit: int | None = None) -> _Records:
-    """The records that are not blank. Only those with quotes need the CSV parser."""
+def _find_records(
+    lines: Sequence[str], sep: str, limit: int | None = None, mended: list[int] | None = None
+) -> _Records:
+    """The records that are not blank. Only those with quotes need the CSV parser.
+
+    Where a stray quotation mark had joined rows, they are parted and the line is put in ``mended``.
+    """
     starts, texts, widths = records = _Records([], [], [])
     padding = sep + ' \t\xa0"'
     numbered = enumerate(lines, 1)
@@ -98,13 +106,20 @@ def _find_records(lines: Sequence[str], sep: str, limit: int | None = None) -> _
             taken = [text.strip() if sep == " " else text]
             width = len(next(_reader(_continued(taken, numbered, number), sep)))
             text = "\n".join(taken)
+            if len(taken) > 1 and widths and (parted := swallowed_rows(taken, sep, widths[-1])):
+                starts.extend(line for line, row in enumerate(parted, number) if row)
+                texts.extend(filter(None, parted))
+                widths.extend(widths[-1] for row in parted if row)
+                if mended is not None:
+                    mended.append(number)
+                continue
         else:
             width = text.count(sep) + 1
         if text.strip(padding):
             starts.append(number)
             texts.append(text)
             widths.append(width)
-            if len(starts) == limit:
+            if limit and len(starts) >= limit:
                 break
     return records
 
@@ -137,6 +152,29 @@ def _check_widths(names: list[str], rows: _Records, sep: str, path: Path) -> lis
                 f"{text[:60]!r}. Mend the line, or use --sep, --header-row or --skip-footer."
             )
     return names[:usual]
+
+
+def _warn_of_stray_quotes(rows: _Records, mended: list[int], sep: str, path: Path) -> None:
+    doubts = dict.fromkeys(mended, "a stray quotation mark is read as part of the text")
+    for line, text, width in zip(*rows, strict=True):
+        if '"' not in text:
+            continue
+        lines = text.split("\n")
+        stray = has_stray_quote(text, sep)
+        if len(lines) > 1 and (stray or could_be_rows(lines, sep, width)):
+            last = line + len(lines) - 1
+            doubts[line] = (
+                f"a quotation mark, which may be stray, makes one row of the lines to {last}"
+            )
+        elif stray:
+            doubts[line] = f"there is a stray quotation mark in {text[:60]!r}"
+    if doubts:
+        others = f" Lines with such marks: {len(doubts):,}." if len(doubts) > 1 else ""
+        warnings.warn(
+            f"{path}, line {min(doubts)}: {doubts[min(doubts)]}.{others} "
+            "To keep a mark in a field, double it and put the field in quotation marks.",
+            stacklevel=2,
+        )
 
 
 def _parse(body: bytes, sep: str, positions: list[int], **keywords: Any) -> Any:

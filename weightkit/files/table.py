@@ -3,7 +3,7 @@
 import difflib
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -41,8 +41,10 @@ class Table:
         decimal: str | None,
         unit: str = "line",
         read_text: Callable[[list[int]], pd.DataFrame] | None = None,
+        faults: Mapping[int, str] | None = None,
     ) -> None:
         self.path = path
+        self._faults = faults or {}  # by position, why a column cannot be read
         self._typed = typed
         self._lines, self._unit = lines, unit
         self._options, self._decimal = options, decimal
@@ -159,7 +161,10 @@ class Table:
     def _position(self, column: str) -> int:
         if column in self._repeated:
             raise ValueError(f"{self.path} has several columns named {column!r}.")
-        return self._positions[column]
+        position = self._positions[column]
+        if position in self._faults:
+            raise ValueError(self._faults[position])
+        return position
 
     def _fetch(self, positions: list[int]) -> None:
         """Read columns as they were written, all in one pass."""

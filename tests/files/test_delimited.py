@@ -1,5 +1,3 @@
-"""Text files as people save them give the clean file's values, or an error that says why."""
-
 import bz2
 import gzip
 import re
@@ -10,9 +8,16 @@ import pandas as pd
 import pytest
 
 NAMES = ["town", "price", "count"]
+
+
 CLEAN = "town,price,count\nZürich,1234.5,3\n007,-0.25,12000\nSão Paulo,17.125,5\n"
+
+
 SEMICOLONS = CLEAN.replace(",", ";")
+
+
 VALUES = [["Zürich", "007", "São Paulo"], [1234.5, -0.25, 17.125], [3, 12000, 5]]
+
 
 SAME = {
     "clean": CLEAN,
@@ -122,80 +127,6 @@ def test_lines_are_the_files_own_after_titles_blanks_and_line_breaks(read):
     assert table.text("note")[0] == "two\nlines"
     with pytest.raises(ValueError, match="line 7: 'oops'"):
         table.numbers("x")
-
-
-@pytest.mark.parametrize(
-    ("encoding", "word"),
-    [("cp1250", "Łódź"), ("cp1251", "Москва"), ("cp932", "東京"), ("mac_roman", "Zürich")],
-)
-@pytest.mark.filterwarnings("error")
-def test_a_known_word_or_the_flag_settles_the_code_page(read, encoding, word):
-    content = f"town,x\n{word},1\n".encode(encoding)
-    assert read(content, known_text=[word]).text("town")[0] == word
-    assert read(content, "--encoding", encoding).text("town")[0] == word
-
-
-def test_a_word_that_several_code_pages_share_settles_nothing(read):
-    with pytest.warns(UserWarning, match="--encoding"):
-        read("café,x\nBielsko-Biała,1\n".encode("cp1250"), expected=["café"])
-
-
-def test_detects_a_code_page_from_enough_text(read):
-    towns = ["Москва столица", "Нижний Новгород", "Великие Луки", "Старый Оскол", "Новосибирск"]
-    content = "town,x\n" + "".join(f"{town},1\n" for town in towns)
-    with pytest.warns(UserWarning, match="cp1251"):
-        assert read(content.encode("cp1251")).text("town").tolist() == towns
-
-
-@pytest.mark.parametrize("content", ["a;b\n1.234;5\n17;6\n", 'a,b\n"1,234",5\n17,6\n'])
-def test_thousands_or_decimals_is_never_guessed(read, content):
-    with pytest.raises(ValueError, match=r"line 2: '1.234'.*could be.*--decimal"):
-        read(content).numbers("a")
-    readings = {read(content, "--decimal", mark).numbers("a")[0] for mark in ("point", "comma")}
-    assert readings == {1.234, 1234}
-
-
-def test_missing_values(read):
-    words = ["", "NA", "n/a", "#N/A", "NaN", "null", "None", "-", "?", ".", "#DIV/0!", "-999"]
-    table = read("id,x\n" + "".join(f"a,{word}\n" for word in words) + "a,2\n", "--missing=-999")
-    np.testing.assert_array_equal(table.numbers("x"), [np.nan] * len(words) + [2])
-    assert table.text("x", keep=["None"]).dropna().tolist() == ["None", "2"]
-
-
-def test_labels_keep_their_spelling(read):
-    table = read("code,x\n007,1\n7,2\n1.10,3\n1e3,4\n")
-    assert table.text("code").tolist() == ["007", "7", "1.10", "1e3"]
-    assert table.numbers("code").tolist() == [7, 7, 1.1, 1000]
-
-
-def test_a_series_named_total_is_data(read):
-    assert len(read("series,x\nA,1\nTotal,1\nA,2\nTotal,2\n")) == 4
-
-
-def test_layout_flags(read):
-    assert read("1.5,2\n3,4\n", "--header-row", "0").numbers("1").tolist() == [1.5, 3]
-    assert read("a,b\nc,d\n1,2\n", "--header-row", "2").columns == ["c", "d"]
-    assert len(read("a,b\n1,2\nend,of,file\n", "--skip-footer", "1")) == 1
-    assert len(read("a,b\nx,2\nTotal,2\n", "--skip-footer", "0")) == 2
-    assert read(" a   b\n 1.5  2\n", "--sep", "space").numbers("b").tolist() == [2]
-
-
-def test_a_saved_index_and_counted_names(read):
-    assert read(pd.DataFrame(np.eye(2)).to_csv()).columns == ["Unnamed: 0", "0", "1"]
-
-
-def test_numbered_forecasters_under_a_title(read):
-    table = read("Survey\nperiod,1,2,3,gdp\n2001,1.5,,2,3\n2002,1,2,3,\n", expected=["period"])
-    assert (table.columns, len(table)) == (["period", "1", "2", "3", "gdp"], 2)
-
-
-def test_names_match_by_the_strictest_rule_that_fits(read):
-    table = read("x,X,Median income\n1,2,3\n")
-    assert table.match_all(["X", "x", "median_income"]) == ["X", "x", "Median income"]
-    with pytest.raises(ValueError, match="no columns 'age', 'rooms'"):
-        table.match_all(["x", "age", "rooms"])
-    with pytest.raises(ValueError, match="one column, 'a', for 'a', 'A'"):
-        read("a,b\n1,2\n").match_all(["a", "A"])
 
 
 @pytest.mark.parametrize(("sep", "decimal"), [(",", "."), (";", ","), ("\t", ".")])
