@@ -67,6 +67,13 @@ def signal_to_noise(records, folder):
     _sweep(records, published.SIGNAL_TO_NOISE, "signal to noise", folder / "paper-noise.png")
 
 
+def horseshoe_prior(records, folder):
+    table = records.groupby(["method", "setting"])["error"].apply(cell).unstack()
+    paper = published.SIGNAL_TO_NOISE["two-step horseshoe"]
+    table.loc["the paper"] = paper[table.columns].map("{:.3f}".format)
+    show(table, "min_global_scale")
+
+
 def _sweep(records, paper, label, path):
     figure = Figure(figsize=(7.5, 4), layout="constrained")
     ax, best, table = figure.subplots(), best_tuned(records), {}

@@ -31,6 +31,7 @@ STUDIES = {
         100,
         reports.signal_to_noise,
     ),
+    "horseshoe": (simulations.horseshoe_prior, [0.6, 1.0, 2.0], 100, reports.horseshoe_prior),
     "correlated": (simulations.correlated, [0.9], 100, reports.correlated),
     "concrete": (concrete.forest, [500], 100, reports.concrete),
 }

@@ -89,6 +89,15 @@ def signal_to_noise(ratio, seed):
     return errors(rivals(), SCENARIOS[1], seed, noise=np.sqrt(3 / ratio))
 
 
+def horseshoe_prior(ratio, seed):
+    """Floors on the horseshoe's global scale. R's package offers 1 / K in the data's own units."""
+    noise = np.sqrt(3 / ratio)
+    spread_of_y = simulate(SCENARIOS[1], seed, noise)[1].std()
+    floors = {"0 (default)": 0, "1 / K": 1 / N_MEMBERS, "sd(y) / K": spread_of_y / N_MEMBERS}
+    weighters = [(name, 0, wk.TwoStepHorseshoe(min_global_scale=floors[name])) for name in floors]
+    return errors(weighters, SCENARIOS[1], seed, noise)
+
+
 def correlated(correlation, seed):
     P, y = simulate(spread(0.5, 0.5), seed, correlation=correlation)
     weights = wk.ADSS(random_state=seed).fit(P, y).weights_

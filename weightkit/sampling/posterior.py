@@ -109,10 +109,12 @@ class Posterior:
             raise ImportError("to_arviz needs ArviZ: pip install arviz") from error
         shape = (*self.loss.shape, -1)
         draws = {"weights": self.weights.reshape(shape), "active": self.active.reshape(shape)}
-        plain = all(isinstance(name, str | int) for name in self.member_names)
+        names = self.member_names
+        if not all(isinstance(name, str | int) for name in names):
+            names = list(map(str, names))
         labels = {
             "dims": {name: ["member"] for name in draws},
-            "coords": {"member": self.member_names if plain else list(map(str, self.member_names))},
+            "coords": {"member": names},
         }
         draws |= self._traces()
         if arviz.__version__.startswith("0."):

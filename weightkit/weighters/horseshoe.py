@@ -8,7 +8,7 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from weightkit._types import Array
-from weightkit.sampling.parameters import check_fraction
+from weightkit.sampling.parameters import check_fraction, check_positive
 from weightkit.sampling.running import Schedule, read_only, run_chains
 from weightkit.weighters.base import Weighter
 from weightkit.weighters.support.problem import Problem
@@ -29,6 +29,10 @@ class TwoStepHorseshoe(Weighter):
     ----------
     level : float, default=0.95
         The credible interval's probability.
+    min_global_scale : float, default=0.0
+        Truncates the half-Cauchy prior of the scale that all coefficients share, which applies to
+        data divided by the standard deviation of ``y``. A floor of a few times ``1 / n_members``
+        finds more members when the signal is weak, and more false ones when it is strong.
     n_iter : int, optional
         Gibbs steps in each chain: 3,000 by default, falling to 600 for large problems. A step
         costs ``O(min(n_samples, n_members) ** 2 * n_members)``.
@@ -57,22 +61,24 @@ class TwoStepHorseshoe(Weighter):
         self,
         *,
         level: float = 0.95,
+        min_global_scale: float = 0.0,
         n_iter: int | None = None,
         burn_in: int | None = None,
         n_chains: int = 2,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
-        self.level = level
+        self.level, self.min_global_scale = level, min_global_scale
         self.n_iter, self.burn_in, self.n_chains = n_iter, burn_in, n_chains
         self.n_jobs, self.random_state = n_jobs, random_state
 
     def solve(self, problem: Problem) -> Array:
         tail = (1 - check_fraction("level", self.level)) / 2
+        floor = check_positive("min_global_scale", self.min_global_scale, zero=True)
         X, y = (rows * problem.n_observations**0.5 for rows in Regression.of(problem).root())
         n_iter = int(np.clip(300_000 // len(y), 600, 3000)) if self.n_iter is None else self.n_iter
         schedule = Schedule.checked(n_iter, self.burn_in, 5000, problem.n_members)
-        run = partial(_run_chain, X, y, problem.n_observations)
+        run = partial(_run_chain, X, y, problem.n_observations, floor**2)
         with _thread_pools().limit(limits=1):
             chains = run_chains(run, schedule, self.n_chains, self.n_jobs, self.random_state)
         draws = np.concatenate(chains)
@@ -88,12 +94,18 @@ class TwoStepHorseshoe(Weighter):
 
 
 def _run_chain(
-    X: Array, y: Array, n_observations: float, schedule: Schedule, rng: np.random.Generator
+    X: Array,
+    y: Array,
+    n_observations: float,
+    least_overall: float,
+    schedule: Schedule,
+    rng: np.random.Generator,
 ) -> Array:
     from weightkit.sampling.kernels import horseshoe
 
     n_members, steps = X.shape[1], schedule.draw_steps()
-    state = horseshoe.State(np.zeros(n_members), np.ones(n_members), np.array([1 / n_members, 1]))
+    overall_and_noise = np.array([max(1 / n_members, least_overall), 1])
+    state = horseshoe.State(np.zeros(n_members), np.ones(n_members), overall_and_noise)
     kept = [np.empty((0, n_members))]
 
     def advance(start: int, stop: int) -> None:
@@ -104,7 +116,8 @@ def _run_chain(
     # BLAS rounds differently on different numbers of threads, and workers differ in those.
     with _thread_pools().limit(limits=1):
         arrays = read_only(X), read_only(y), read_only(X.T @ X)
-        data = horseshoe.Data(*arrays, _NOISE_PRIOR + n_observations / 2, _NOISE_PRIOR)
+        noise_shape = _NOISE_PRIOR + n_observations / 2
+        data = horseshoe.Data(*arrays, noise_shape, _NOISE_PRIOR, least_overall)
         schedule.run(advance, first_piece=1)
     return np.concatenate(kept)
 

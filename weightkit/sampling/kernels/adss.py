@@ -64,7 +64,7 @@ def _draw_mass(rho: float, rho1: float, rng: Generator) -> float:
     if rho == 0:
         return 0.0
     log_shrink = -rng.standard_exponential() / rho
-    # Most draws end here. Such a mass is nothing beside any active one, and would be denormal.
+    # Most draws are this small. They count as 0, since denormal numbers are slow to work with.
     if log_shrink < -300:
         return 0.0
     return rng.standard_gamma(rho + 1) * math.exp(log_shrink) / rho1

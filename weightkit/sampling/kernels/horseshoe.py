@@ -2,7 +2,8 @@
 
 ``y ~ N(X b, noise)`` and ``b_j ~ N(0, noise * overall * local_j)``, where ``overall`` and each
 ``local_j`` are squares of half-Cauchy variables and the noise's precision has a Gamma prior. The
-scales are drawn through the auxiliary variables of Makalic and Schmidt (2016).
+scales are drawn through the auxiliary variables of Makalic and Schmidt (2016). The prior of
+``overall`` may be truncated below.
 """
 
 from typing import NamedTuple
@@ -25,6 +26,7 @@ class Data(NamedTuple):
     gram: Array  # X'X
     noise_shape: float  # the prior's shape, plus half the real number of observations
     noise_rate: float
+    least_overall: float
 
 
 class State(NamedTuple):
@@ -104,7 +106,10 @@ def _draw_scales(data: Data, state: State, rng: Generator) -> None:
     for i in range(len(data.X)):
         squared_error += (data.y[i] - _dot(data.X[i], coef)) ** 2
     auxiliary = rng.standard_exponential() / (1 + 1 / overall)
-    overall = (auxiliary + shrunk / (2 * noise)) / rng.standard_gamma((len(coef) + 1) / 2)
+    proposed = (auxiliary + shrunk / (2 * noise)) / rng.standard_gamma((len(coef) + 1) / 2)
+    # A Metropolis step that proposes from the untruncated conditional accepts whatever is in range.
+    if proposed >= data.least_overall:
+        overall = proposed
     rate = data.noise_rate + (squared_error + shrunk / overall) / 2
     state.overall_and_noise[0] = overall
     state.overall_and_noise[1] = rate / rng.standard_gamma(data.noise_shape + len(coef) / 2)

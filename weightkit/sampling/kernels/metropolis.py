@@ -163,7 +163,7 @@ def _set_mass(target: Target, chain: Chain, member: int, mass: float) -> None:
 
 @inlined
 def _accepts(energy: float, proposed_energy: float, slack: float) -> bool:
-    # A chain that starts where the loss is infinite wanders until it is out.
+    # A chain that starts at an infinite loss accepts every move until the loss is finite.
     return proposed_energy - energy < slack or energy == math.inf
 
 

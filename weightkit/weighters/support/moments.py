@@ -7,7 +7,7 @@ import numpy as np
 from weightkit._types import Array
 
 # Rows of the scatter matrix that are updated at a time, so that no third matrix is ever held.
-_BAND = 1024
+_BAND = 256
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,9 @@
-"""What every weighter on the simplex promises."""
+"""What every weighter promises. They are found in their folder, so a new one is checked at once."""
 
+import inspect
 import pickle
+import pkgutil
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -9,21 +12,41 @@ from sklearn.base import clone
 from sklearn.ensemble import StackingRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
+from sklearn.utils.estimator_checks import check_estimator
 
 import weightkit as wk
+from weightkit import weighters
+from weightkit.testing import check_weighter
+from weightkit.weighters.support.registry import BUILT_IN
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*selected no member")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*selected no member", "ignore::weightkit.ConvergenceWarning"
+)
 
 rng = np.random.default_rng(0)
 P = rng.normal(size=(60, 6))
 Y = P[:, [1, 4]].mean(axis=1) + rng.normal(scale=0.2, size=60)
 
-WEIGHTERS = {
-    name: wk.make_weighter(name, random_state=0)
-    for name in ["adss", "dirichlet", "lasso", "horseshoe", "greedy", "simplex", "equal"]
-} | {
-    "adss-limit": wk.ADSS(rho1=np.inf, rho2=0, random_state=0),
-    "adss-absolute": wk.ADSS(loss="absolute", n_iter=10_000, random_state=0),
+
+def discover():
+    """Each method's class, by the name of its module."""
+    for found in pkgutil.iter_modules(weighters.__path__):
+        module = import_module(f"{weighters.__name__}.{found.name}")
+        for _, cls in inspect.getmembers(module, inspect.isclass):
+            is_method = issubclass(cls, wk.Weighter) and not inspect.isabstract(cls)
+            if is_method and cls.__module__ == module.__name__:
+                yield found.name, cls
+
+
+def with_short_chains(weighter, n_iter):
+    short = {"n_iter": n_iter, "n_chains": 2, "random_state": 0}
+    return weighter.set_params(**{key: short[key] for key in short if key in weighter.get_params()})
+
+
+CLASSES = dict(discover())
+WEIGHTERS = {name: with_short_chains(cls(), 4000) for name, cls in CLASSES.items()} | {
+    "adss-limit": with_short_chains(wk.ADSS(rho1=np.inf, rho2=0), 4000),
+    "adss-absolute": with_short_chains(wk.ADSS(loss="absolute"), 10_000),
 }
 ODD = {
     "one member": (P[:, :1], Y),
@@ -50,6 +73,22 @@ def learner(request):
     return clone(WEIGHTERS[request.param])
 
 
+def test_every_method_is_public_and_is_named_after_its_module():
+    assert {name: cls.__name__ for name, cls in CLASSES.items()} == BUILT_IN
+    assert all(getattr(wk, cls.__name__) is cls for cls in CLASSES.values())
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_passes_the_checks_for_plugins(name):
+    check_weighter(with_short_chains(CLASSES[name](), 200))
+
+
+@pytest.mark.parametrize("name", CLASSES)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_passes_scikit_learns_checks(name):
+    check_estimator(with_short_chains(CLASSES[name](), 200))
+
+
 def test_finds_the_members_that_matter(learner):
     weights = learner.fit(P, Y).weights_
     np.testing.assert_allclose(weights, [0, 0.5, 0, 0, 0.5, 0], atol=0.07)
@@ -58,12 +97,12 @@ def test_finds_the_members_that_matter(learner):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("case", ODD)
-def test_odd_input_gives_weights_on_the_simplex(weighter, case):
+def test_odd_input_gives_valid_weights(weighter, case):
     predictions, y = (array.copy() for array in ODD[case])
     predictions.flags.writeable = y.flags.writeable = False
     weights = weighter.fit(predictions, y).weights_
-    assert weights.min() >= 0
-    assert weights.sum() == pytest.approx(1)
+    assert weighter.signed or weights.min() >= 0
+    assert not weighter.simplex or weights.sum() == pytest.approx(1)
     assert weighter.predict(predictions).shape == y.shape
 
 
@@ -71,7 +110,9 @@ def test_a_perfect_member_gets_the_weight(learner):
     assert learner.fit(np.column_stack([P, Y]), Y).weights_[-1] > 0.97
 
 
-@pytest.mark.parametrize("name", ["adss", "adss-limit", "dirichlet", "lasso", "greedy", "simplex"])
+@pytest.mark.parametrize(
+    "name", ["adss", "adss-limit", "dirichlet", "lasso", "greedy", "simplex", "forward"]
+)
 def test_a_wild_member_does_not_disturb_the_rest(name):
     wild = 1e6 * np.random.default_rng(1).normal(size=60)
     weights = clone(WEIGHTERS[name]).fit(np.column_stack([wild, P]), Y).weights_
@@ -80,6 +121,8 @@ def test_a_wild_member_does_not_disturb_the_rest(name):
 
 @pytest.mark.parametrize(("unit", "origin"), [(1e9, 0), (1e-9, 0), (1, 1e4), (1e3, -1e9)])
 def test_units_and_origin_do_not_matter(weighter, unit, origin):
+    if not weighter.simplex and not weighter.fits_intercept:
+        origin = 0  # with a free sum and no intercept, it is part of the problem
     expected = clone(weighter).fit(P, Y).weights_
     moved = weighter.fit(P * unit + origin, Y * unit + origin).weights_
     np.testing.assert_allclose(moved, expected, atol=1e-6)
@@ -102,7 +145,9 @@ def test_chunks_give_the_weights_of_the_whole(weighter):
 def test_pickles_and_matches_columns_by_name(weighter):
     frame = pd.DataFrame(P, columns=list("abcdef"))
     copy = pickle.loads(pickle.dumps(weighter.fit(frame, Y)))
-    np.testing.assert_allclose(copy.predict(frame.iloc[:, ::-1]), P @ weighter.weights_)
+    np.testing.assert_allclose(
+        copy.predict(frame.iloc[:, ::-1]), P @ weighter.weights_ + weighter.intercept_
+    )
     assert copy.summary().index.tolist() == list("abcdef")
 
 
@@ -157,6 +202,8 @@ def test_bad_data_names_its_cause(weighter, predictions, y, message):
         (wk.TwoStepLasso(alpha=-1), "alpha must be"),
         (wk.TwoStepLasso(cv=1), "cv must be"),
         (wk.TwoStepHorseshoe(level=95), "level"),
+        (wk.TwoStepHorseshoe(min_global_scale=-1), "min_global_scale"),
+        (wk.EgalitarianRidge(alpha=-1), "alpha must be"),
         (wk.GreedySelection(n_steps=0), "n_steps"),
     ],
     ids=str,

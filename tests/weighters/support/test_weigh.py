@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import numpy as np
@@ -28,9 +29,9 @@ def test_finds_the_assets_that_track_an_index(weighter):
 
 
 def test_units_and_origin_of_the_loss_do_not_matter():
-    plain = wk.weigh(RETURNS, tracking_error, random_state=0)
+    unmoved = wk.weigh(RETURNS, tracking_error, random_state=0)
     moved = wk.weigh(RETURNS, lambda weights: 1e9 * tracking_error(weights) - 1e6, random_state=0)
-    np.testing.assert_allclose(moved.weights_, plain.weights_, atol=1e-6)
+    np.testing.assert_allclose(moved.weights_, unmoved.weights_, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +62,7 @@ def test_the_loss_may_change_its_argument_and_the_weighter_is_left_alone():
     assert not hasattr(weighter, "weights_")
 
 
-@pytest.mark.parametrize("weighter", ["lasso", "horseshoe", "simplex", "forward"])
+@pytest.mark.parametrize("weighter", ["lasso", "horseshoe", "simplex", "forward", "ridge"])
 def test_regressions_refuse_an_arbitrary_loss(weighter):
     with pytest.raises(ValueError, match="cannot take an arbitrary loss"):
         wk.weigh("abc", np.max, weighter)
@@ -81,3 +82,9 @@ def test_regressions_refuse_an_arbitrary_loss(weighter):
 def test_a_bad_loss_is_reported(loss, error, message, learning_rate):
     with pytest.raises(error, match=message):
         wk.weigh("abc", loss, wk.ADSS(learning_rate=learning_rate, random_state=0))
+
+
+@pytest.mark.parametrize("objects", [range(10**12), itertools.count()])
+def test_too_many_objects_are_refused_before_they_are_listed(objects):
+    with pytest.raises(ValueError, match="limit of 20,000"):
+        wk.weigh(objects, np.max)

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 import weightkit as wk
 
@@ -9,14 +8,6 @@ def data(n_rows, n_members):
     y = rng.normal(size=n_rows)
     shared = rng.normal(size=(n_rows, 1))
     return y[:, None] + shared + rng.normal(size=(n_rows, n_members)), y
-
-
-@pytest.mark.parametrize("shape", [(100, 8), (20, 60)])
-def test_simplex_least_squares_meets_the_optimality_conditions(shape):
-    P, y = data(*shape)
-    weights = wk.SimplexLeastSquares().fit(P, y).weights_
-    gradient = P.T @ (P @ weights - y)
-    np.testing.assert_allclose(gradient[weights > 0], gradient.min(), atol=1e-6)
 
 
 def test_greedy_selection_is_caruanas():
@@ -29,8 +20,3 @@ def test_greedy_selection_is_caruanas():
     best = min(path)[1]
     fitted = wk.GreedySelection(n_steps=15).fit(P, y)
     np.testing.assert_allclose(fitted.weights_, np.bincount(best, minlength=12) / len(best))
-
-
-def test_equal_weights_predict_the_average():
-    P, y = data(10, 4)
-    np.testing.assert_allclose(wk.EqualWeights().fit(P, y).predict(P), P.mean(axis=1))

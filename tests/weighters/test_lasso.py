@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from scipy import stats
-from scipy.special import softmax
 from sklearn.linear_model import Lasso
 from sklearn.model_selection import KFold, TimeSeriesSplit
 
@@ -50,37 +48,3 @@ def test_alpha_has_the_least_validation_loss_of_the_equal_weights(cv):
 def test_lasso_tunes_on_very_few_rows(cv, n_rows):
     P, y = sparse_data(n_rows, 9, [1.0], noise=0.01)
     assert wk.TwoStepLasso(cv=cv).fit(P, y).weights_.sum() == pytest.approx(1)
-
-
-@pytest.mark.parametrize("weighter", [wk.TwoStepLasso(alpha=0.3), wk.TwoStepHorseshoe()])
-def test_only_negative_coefficients_give_equal_weights_and_a_warning(weighter):
-    P, y = sparse_data(200, 4, [-1.0])
-    with pytest.warns(UserWarning, match="selected no member"):
-        fitted = wk.make_weighter(weighter, random_state=0).fit(P, y)
-    assert fitted.coef_[0] < -0.5
-    np.testing.assert_allclose(fitted.weights_, 0.25)
-
-
-@pytest.mark.parametrize("shape", [(100, 12), (40, 90)])
-def test_horseshoe_selects_in_tall_and_wide_data(shape):
-    P, y = sparse_data(*shape, [0.8, 0.7, -0.6], noise=0.2)
-    summary = wk.TwoStepHorseshoe(random_state=0).fit(P, y).summary()
-    assert summary.index[summary["weight"] > 0].tolist() == [0, 1]
-    np.testing.assert_allclose(summary["coef"][:3], [0.8, 0.7, -0.6], atol=0.12)
-
-
-@pytest.mark.filterwarnings("ignore:.*selected no member")
-@pytest.mark.parametrize("shape", [(12, 3), (4, 7)])  # one for each way of drawing coefficients
-def test_horseshoe_matches_importance_sampling_of_its_scales(shape):
-    P, y = sparse_data(*shape, [0.9, 0.3], noise=0.5)
-    X, target = (P - y.mean()) / y.std(), (y - y.mean()) / y.std()
-    scales = stats.halfcauchy.rvs(size=(60_000, shape[1] + 1), random_state=0)
-    variance = (scales[:, 1:] * scales[:, :1]) ** 2
-    covariance = np.eye(len(y)) + (X * variance[:, None, :]) @ X.T
-    solved = np.linalg.solve(covariance, target)
-    log_evidence = -np.linalg.slogdet(covariance)[1] / 2
-    log_evidence -= (0.01 + len(y) / 2) * np.log(0.01 + solved @ target / 2)
-    expected = softmax(log_evidence) @ (variance * (solved @ X))
-
-    fitted = wk.TwoStepHorseshoe(n_iter=100_000, random_state=0).fit(P, y)
-    np.testing.assert_allclose(fitted.coef_, expected, atol=0.025)

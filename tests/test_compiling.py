@@ -1,0 +1,52 @@
+"""Where kernels are cached. A tiny one stands for all, since the real ones compile slowly."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="moves the user's cache folder")
+
+KERNEL = """
+from weightkit._compiling import kernel
+
+@kernel()
+def twice(number):
+    return 2 * number
+
+assert twice(2) == 4
+"""
+
+
+@pytest.fixture
+def run_read_only(tmp_path):
+    """Run a kernel beside which no cache folder can be made, even by root."""
+    (tmp_path / "tiny.py").write_text(KERNEL)
+    (tmp_path / "__pycache__").touch()
+
+    def run(home):
+        cache = {"NUMBA_CACHE_DIR": "", "HOME": str(home), "XDG_CACHE_HOME": str(home)}
+        command = [
+            sys.executable,
+            "-c",
+            f"import sys; sys.path.append({str(tmp_path)!r}); import tiny",
+        ]
+        return subprocess.run(
+            command, env=os.environ | cache, capture_output=True, text=True, check=True
+        )
+
+    return run
+
+
+def test_a_read_only_install_compiles_once_and_says_so(run_read_only, tmp_path):
+    first, second = run_read_only(tmp_path), run_read_only(tmp_path)
+    assert first.stderr.count("compiling") == 1
+    assert first.stdout == second.stdout == ""
+    assert "compiling" not in second.stderr
+
+
+def test_works_with_nowhere_to_cache(run_read_only, tmp_path):
+    (tmp_path / "file").touch()
+    assert "compiling" in run_read_only(tmp_path / "file").stderr
+    assert not list(tmp_path.rglob("*.nbi"))
