@@ -61,8 +61,8 @@ def test_lightgbm_tells_ordered_declared_and_plain_columns_apart(samples):
     model = lightgbm.LGBMRegressor(n_estimators=20, verbose=-1)
     model.fit(X, samples.y, categorical_feature=["colour", "code"])
     assert_reads_back(model, X, (X["size"] != 70).to_numpy())
-    # The codes 0 to 2 of "code" could as well be those of the ordered "size".
-    assert wk.adapt(model).categories == {1: ["red", "green", "blue"]}
+    # Three columns have the codes 0 to 2, so the model alone cannot place its two lists.
+    assert wk.adapt(model).categories == {}
     with pytest.raises(ValueError, match="do not single them out"):
         wk.adapt(model).table_to_input(through_csv(X).assign(size=0.5))
 
