@@ -99,7 +99,7 @@ def test_a_word_that_the_model_does_not_know_is_missing_or_reported(read, data):
     doors = ["n/a", "three", *X["doors"][2:]]
     with pytest.warns(UserWarning, match="never saw") as caught:
         rows = read(model, X.assign(doors=doors))
-    assert "line 3: 'three' in column 'doors'" in str(caught[0].message)
+    assert ["line 3: 'three' in column 'doors'" in str(one.message) for one in caught] == [True]
     assert rows.X["doors"].isna().tolist() == [True, True] + [False] * 398
 
 

@@ -85,6 +85,19 @@ def test_a_garbled_lightgbm_file_is_an_error(old, new, trained, saved):
         load(path)
 
 
+@pytest.mark.parametrize("dropped", ["tree_sizes", "tree_sizes|version|num_tree_per_iteration"])
+def test_lightgbms_oldest_layouts_load_unless_cut_short(dropped, trained, saved):
+    case = trained("lightgbm:quantile")
+    path = saved(case.model, "txt")
+    trees = re.sub(rf"({dropped})=.*\n", "", path.read_text().partition("end of trees")[0])
+    path.write_text(trees + "\nfeature importances:\nColumn_0=1\n")
+    assert_allclose(load(path).predict(case.X), case.model.predict(case.X))
+    assert wk.adapt(load(path)).task == "raw"  # the quantile's level is not recorded
+    path.write_text(trees.partition("Tree=5")[0])
+    with pytest.raises(ValueError, match="damaged"):
+        load(path)
+
+
 @pytest.mark.parametrize("field", ["left_children", "right_children", "split_indices"])
 def test_a_garbled_xgboost_file_is_an_error(field, trained, saved):
     path = saved(trained("xgboost:regressor").model, "json")

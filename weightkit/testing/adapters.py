@@ -14,7 +14,6 @@ from weightkit.adapters.base import Adapter
 from weightkit.adapters.discovery import adapt
 from weightkit.adapters.trees import Tree, TreeAdapter
 from weightkit.adapters.wrappers import WrapperAdapter
-from weightkit.errors import ConvergenceWarning
 from weightkit.inputs.rows import count_rows, take_rows
 from weightkit.testing.promises import pickled, promise, require, require_close
 from weightkit.testing.splits import check_splits
@@ -46,7 +45,8 @@ def check_adapter(model: Any, X: Any, y: Any = None) -> None:
     adapter = adapt(model)
     _check_any(adapter, X, np.random.default_rng(0))
     with promise(type(adapter).__name__, "work with prune"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
+        # Half the members may well drift from the whole, which is no fault of the adapter.
+        warnings.simplefilter("ignore", UserWarning)
         budget = max(adapter.n_members // 2, len(getattr(adapter, "inner", ())), 1)
         weightkit.prune(adapter, X, y, max_members=budget, random_state=0)
 

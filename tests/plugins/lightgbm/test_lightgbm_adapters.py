@@ -95,3 +95,22 @@ def test_the_wrong_number_of_columns_is_an_error(linear, width, capfd):
     with pytest.raises(ValueError, match=f"X has {width} features, but the model takes 3"):
         wk.prune(booster, X[:, :width])
     assert "Fatal" not in capfd.readouterr().err
+
+
+def test_an_array_of_objects_is_read_in_double_precision(monkeypatch):
+    monkeypatch.setattr("weightkit_lightgbm._base._WORTH_COMPILING", 0)
+    X = 1.7e9 + np.arange(200.0)[:, None]
+    model = lightgbm.LGBMRegressor(n_estimators=3, **QUIET).fit(X, np.sin(X[:, 0] / 20))
+    leaves = wk.adapt(model).leaf_indices(X.astype(object))
+    assert_array_equal(leaves, model.predict(X.astype(object), pred_leaf=True))
+
+
+def test_a_model_that_stops_its_predictions_early_is_pruned_as_a_whole(samples):
+    early = {"pred_early_stop": True, "pred_early_stop_freq": 1, "pred_early_stop_margin": 1.0}
+    model = lightgbm.LGBMClassifier(n_estimators=20, num_leaves=4, **early, **QUIET)
+    X = samples.array
+    whole = model.fit(X, samples.binary).booster_.predict(X)
+    assert np.abs(model.predict_proba(X)[:, 1] - whole).max() > 0.05
+    pruned = wk.prune(model, X, max_members=10, random_state=0).model
+    assert_array_equal(pruned.predict_proba(X)[:, 1], pruned.booster_.predict(X))
+    assert np.abs(pruned.predict_proba(X)[:, 1] - whole).mean() < 0.02

@@ -1,4 +1,4 @@
-"""The conformance checks pass what is sound and catch what is broken."""
+"""The checks of an adapter pass what is sound and catch what is broken."""
 
 from dataclasses import dataclass, replace
 
@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import weightkit as wk
-from weightkit.testing import check_adapter, check_weighter
-from weightkit.weighters.support.registry import BUILT_IN
+from weightkit.testing import check_adapter
 
 X = np.random.default_rng(0).normal(size=(80, 6))
 y = X.sum(axis=1)
@@ -100,6 +99,13 @@ class GuessesSeenRows(Sound):
         return np.add.outer(rows, np.arange(self.n_members)) % 3 > 0
 
 
+class DropsTheSign(Sound):
+    signed_weights = True
+
+    def rebuild(self, kept, weights, intercept):
+        return super().rebuild(kept, np.abs(weights), intercept)
+
+
 class MiscountsWeights(Sound):
     weights = np.ones(2)
 
@@ -121,6 +127,7 @@ def test_a_sound_adapter_passes():
         (HasACycle, "do not form a tree"),
         (IgnoresWeights, "weighted sum"),
         (IgnoresIntercept, "weighted sum"),
+        (DropsTheSign, "weighted sum"),
         (KeepsTheFirst, "weighted sum"),
         (IgnoresNewLeaves, "weighted sum"),
         (ChangesTheModel, "leave the model unchanged"),
@@ -131,74 +138,3 @@ def test_a_sound_adapter_passes():
 def test_a_broken_adapter_is_caught(adapter, message):
     with pytest.raises(AssertionError, match=f"{adapter.__name__} must .*{message}"):
         check_adapter(adapter(stumps()), X, y)
-
-
-@pytest.mark.parametrize("name", BUILT_IN)
-def test_every_bundled_weighter_passes(name):
-    check_weighter(name)
-
-
-class Positional(wk.EqualWeights):
-    def __init__(self, power=1):
-        self.power = power
-
-
-class OffTheSimplex(wk.Weighter):
-    def solve(self, problem):
-        return np.ones(problem.n_members)
-
-
-class Unseeded(wk.Weighter):
-    def solve(self, problem):
-        return np.random.default_rng().dirichlet(np.ones(problem.n_members))
-
-
-class Remembers(wk.Weighter):
-    def solve(self, problem):
-        if not hasattr(self, "best_"):
-            self.best_ = problem.gram.diagonal().argmin()
-        return np.eye(problem.n_members)[self.best_]
-
-
-class ChangesAParameter(wk.EqualWeights):
-    def __init__(self, *, size=None):
-        self.size = size
-
-    def solve(self, problem):
-        self.size = problem.n_members
-        return super().solve(problem)
-
-
-class ChangesTheInput(wk.EqualWeights):
-    def fit(self, P, y=None, sample_weight=None):
-        y -= y.mean()
-        return super().fit(P, y, sample_weight)
-
-
-class DividesByZero(wk.Weighter):
-    def solve(self, problem):
-        weights = np.array([1 / error for error in problem.gram.diagonal().tolist()])
-        return weights / weights.sum()
-
-
-class SelectsTooMany(wk.EqualWeights):
-    def select(self, max_members):
-        return self.weights_
-
-
-@pytest.mark.parametrize(
-    ("weighter", "message"),
-    [
-        (Positional, "keyword-only"),
-        (OffTheSimplex, "sum to"),
-        (Unseeded, "same weights"),
-        (Remembers, "same weights"),
-        (ChangesAParameter, "changed a parameter"),
-        (ChangesTheInput, "changed the caller's arrays"),
-        (DividesByZero, "fits perfectly"),
-        (SelectsTooMany, "too many members"),
-    ],
-)
-def test_a_broken_weighter_is_caught(weighter, message):
-    with pytest.raises(AssertionError, match=f"{weighter.__name__} must .*{message}"):
-        check_weighter(weighter())
