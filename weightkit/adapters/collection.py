@@ -15,6 +15,8 @@ class CollectionAdapter(Adapter):
     them by the labels, which must be of rows that none of them was trained on.
     """
 
+    is_baseline = True
+
     @property
     @abstractmethod
     def members(self) -> Sequence[Any]:

@@ -45,6 +45,7 @@ class ForwardingAdapter(Adapter):
     simplex_only = _from("part", "simplex_only")
     signed_weights = _from("part", "signed_weights")
     equal_weights = _from("part", "equal_weights")
+    is_baseline = _from("part", "is_baseline")
     member_names = _from("part", "member_names")
     member_costs = _from("part", "member_costs")
     feature_names = _from("wrapper", "feature_names")

@@ -44,6 +44,13 @@ def add_command(subparsers: Any) -> None:
     add = parser.add_argument_group("size and method").add_argument
     add("--max-members", type=whole_number(1), metavar="N", help="trees, or rounds of boosting")
     add("--max-nodes", type=whole_number(1), metavar="N", help="nodes in all the kept trees")
+    add(
+        "--costs",
+        type=_costs,
+        metavar="C",
+        help="'latency' (ms a 1,000 rows), or each member's cost: 0.1,4,2.5 or ridge=0.1,forest=4",
+    )
+    add("--max-cost", type=float, metavar="C", help="the most that the kept members may cost")
     add("--tolerance", type=_share, metavar="T", help="loss that may be added: 0.01 or 1%%")
     add(
         "--confidence",
@@ -78,6 +85,19 @@ def run(args: Namespace) -> None:
         print(f"{result}\nWrote {args.output} ({file_format}, {size:,} bytes).")
 
 
+def _costs(text: str) -> str | list[float] | dict[str, float]:
+    if text == "latency":
+        return text
+    entries = [entry.rpartition("=") for entry in text.split(",")]
+    try:
+        by_name = {name.strip(): float(cost) for name, _, cost in entries}
+    except ValueError:
+        raise ArgumentTypeError(
+            f"expected 'latency', or numbers such as 0.1,4 or ridge=0.1,forest=4; got {text!r}"
+        ) from None
+    return by_name if "=" in text else [float(cost) for _, _, cost in entries]
+
+
 def _prune(args: Namespace, inputs: list[Path | None]) -> tuple[Any, str]:
     from weightkit.cli.models import load_model, plan_output, save_model
     from weightkit.cli.rows import RowReader
@@ -98,6 +118,8 @@ def _prune(args: Namespace, inputs: list[Path | None]) -> tuple[Any, str]:
         weighter=weighter,
         max_members=args.max_members,
         max_nodes=args.max_nodes,
+        costs=args.costs,
+        max_cost=args.max_cost,
         tolerance=args.tolerance,
         confidence=args.confidence,
         validation=validation,

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from weightkit.adapters.collection import CollectionAdapter
 from weightkit.judging.guard import Verdict
+from weightkit.pruning.best_subset import BestSubset
 from weightkit.pruning.data import FittingData
 from weightkit.pruning.method import Method, can_refit
 from weightkit.pruning.subset import Subset, Target
@@ -58,6 +60,7 @@ class Auto:
         self._method, self._data, self._refitter = method, data, refitter
         self._adapter = adapter = data.adapter
         self._labels_may_steer = data.has_labels and adapter.fits_labels and verdict.trusted
+        self._is_collection = isinstance(adapter, CollectionAdapter)
         self.grows_forward = method.automatic and adapter.kind == "sum"
         self._is_forest = method.automatic and adapter.kind == "mean" and can_refit(adapter)
 
@@ -73,7 +76,8 @@ class Auto:
             return ["model"]
         # A weighter that is asked for by name weights a mean by the labels, as in the paper.
         named = not method.automatic and self._adapter.kind == "mean"
-        return ["labels"] if named else ["model", "labels"]
+        # A list of models has no weights of its own to imitate.
+        return ["labels"] if named or self._is_collection else ["model", "labels"]
 
     @property
     def has_choices(self) -> bool:
@@ -97,6 +101,8 @@ class Auto:
     def weighter(self, target: Target, max_members: int) -> str | Weighter:
         if not self._method.automatic:
             return self._method.weighter
+        if self._is_collection:
+            return BestSubset()
         if self.grows_forward:
             # Its cost grows with the size, so it goes no further than is asked.
             return ForwardSelection(max_members=max_members)

@@ -1,7 +1,7 @@
 """What each member costs, in the user's own unit or in time, and a budget of that."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -11,6 +11,8 @@ import pandas as pd
 from weightkit._checks import as_numbers
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
+from weightkit.judging.drift import Change
+from weightkit.judging.summary import Summary
 from weightkit.pruning.latency import LATENCY_UNIT, measure_latency
 from weightkit.weighters.support.subsets import Budget
 
@@ -74,6 +76,15 @@ def read_costs(adapter: Adapter, costs: Any, max_cost: Any, X: Any) -> Costs | N
             f"{adapter.member_names[cheapest]!r}, comes to {found.of(np.array([cheapest])):.4g}."
         )
     return found
+
+
+def with_costs(summary: Summary, costs: Costs | None, kept: Array) -> Summary:
+    """``summary`` with a line for the cost before and after."""
+    if costs is None:
+        return summary
+    change = Change(costs.of(np.arange(len(costs.by_member))), costs.of(kept))
+    unused = ["With no max_cost, the costs were only reported."] if costs.max_cost is None else []
+    return replace(summary, cost=change, cost_label=costs.label, notes=(*summary.notes, *unused))
 
 
 def _read_numbers(adapter: Adapter, costs: Any) -> Array:

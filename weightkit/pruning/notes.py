@@ -66,6 +66,6 @@ def warn_of_few_rows(pruner: Pruner, candidate: Subset) -> Iterator[str]:
 
 def missed_tolerance() -> str:
     """Warns too, since a script that prints no summary must not take the model as good enough."""
-    text = "No model within max_members and max_nodes meets the tolerance; this is the largest."
+    text = "No model within the budget meets the tolerance; this is the largest."
     warn(text)
     return text

@@ -10,6 +10,7 @@ from weightkit._checks import check_count, check_member_count
 from weightkit._progress import Progress
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.discovery import adapt
+from weightkit.adapters.wrappers import WrapperAdapter
 from weightkit.judging.arguments import check_confidence, check_tolerance
 from weightkit.judging.batch import read_validation
 from weightkit.judging.judge import Judge
@@ -17,13 +18,18 @@ from weightkit.judging.metrics import check_metric
 from weightkit.judging.summary import summarise
 from weightkit.pruning import notes
 from weightkit.pruning.auto import default_size
+from weightkit.pruning.collection import describe_collection
+from weightkit.pruning.costs import read_costs, with_costs
 from weightkit.pruning.method import Method
 from weightkit.pruning.pruner import Pruner
 from weightkit.pruning.result import PruneResult
 from weightkit.pruning.search import SizeSearch
 from weightkit.pruning.subset import Subset
+from weightkit.pruning.wrapped import prune_wrapped
 from weightkit.weighters.base import Weighter
 from weightkit.weighters.support.subsets import Budget
+from weightkit.wrapping.parts import Rows
+from weightkit.wrapping.run import Run
 
 # Fitting rows that the summary and the frontier are measured on, when there is no validation.
 _REPORT_ROWS = 2000
@@ -48,16 +54,19 @@ def prune(
     random_state: Any = None,
     confidence: float | None = None,
     progress: bool | None = None,
+    costs: Any = None,
+    max_cost: float | None = None,
 ) -> PruneResult:
     """Make a smaller model of the same class as a fitted ensemble, which is left unchanged.
 
-    With no ``max_members``, ``max_nodes`` or ``tolerance``, at most a fifth of the members are
-    kept (or five, if that is more).
+    With no ``max_members``, ``max_nodes``, ``max_cost`` or ``tolerance``, at most a fifth of the
+    members are kept (or five, if that is more).
 
     Parameters
     ----------
     model : object
-        Anything that a plugin has an adapter for.
+        Anything that a plugin has an adapter for. A list or dict of fitted models needs rows that
+        none of them was trained on, and gives a vote. A wrapper's budget covers all that it holds.
     X : table, or an iterable of chunks
         Rows in any form that the model takes; its training rows will do. A chunk is ``(X, y)`` or
         ``(X, y, sample_weight)``. A panel brings its own rows.
@@ -93,6 +102,11 @@ def prune(
         it, the tolerance is met on the validation rows alone.
     progress : bool, optional
         By default, a bar shows on a terminal.
+    costs : array of shape (n_members,), mapping by member name, or "latency", optional
+        What each member costs, in any unit. ``"latency"`` times them here, on rows of ``X``, in
+        milliseconds for 1,000 rows. Timings vary, and so may the result.
+    max_cost : float, optional
+        A cap on the kept members' total cost; for latency, on the whole call to ``predict``.
 
     Returns
     -------
@@ -117,7 +131,6 @@ def prune(
     adapter = adapt(model)
     check_member_count(adapter.n_members)
     method = Method(weighter, refit, target)
-    method.check(adapter)
     check_metric(metric)
     check_tolerance(tolerance, validation)
     check_confidence(confidence)
@@ -125,7 +138,24 @@ def prune(
         raise ValueError(
             "confidence needs validation=(X_val, y_val), on which the bound is measured."
         )
-    budget = make_budget(adapter, max_members, max_nodes, searching=tolerance is not None)
+    if isinstance(adapter, WrapperAdapter):
+        given = Rows(X, y, sample_weight)
+        run = Run(adapter, given, validation, metric, target, max_rows, random_state)
+        return prune_wrapped(
+            run,
+            method,
+            read_costs(adapter, costs, max_cost, run.whole.fitting.X),
+            max_members=max_members,
+            max_nodes=max_nodes,
+            tolerance=tolerance,
+            confidence=confidence,
+            progress=progress,
+            max_rows=max_rows,
+            n_jobs=n_jobs,
+        )
+    method.check(adapter)
+    is_open = tolerance is not None or max_cost is not None
+    budget = make_budget(adapter, max_members, max_nodes, searching=is_open)
     held_out = None if validation is None else read_validation(adapter, validation)
     if X is None:
         X, y = _carried_rows(adapter, y)
@@ -141,6 +171,8 @@ def prune(
             random_state=random_state,
             progress=bar,
         )
+        priced = read_costs(adapter, costs, max_cost, pruner.data.batch.X)
+        budget = budget if priced is None else priced.limit(budget)
         rows = pruner.data.sample.counted_rows(_REPORT_ROWS) if held_out is None else held_out
         whole, validated = Subset.whole(adapter), held_out is not None
         judge = Judge(adapter, rows, whole, metric, held_out=validated, verdict=pruner.verdict)
@@ -160,6 +192,7 @@ def prune(
         remarks = list(notes.describe_choice(pruner, method, candidate, validated=search.steered))
         remarks += notes.warn_of_few_rows(pruner, candidate)
         remarks += [notes.missed_tolerance()] if missed else []
+    remarks += describe_collection(adapter, pruner.data.batch, candidate.target)
     summary = summarise(
         "Pruned",
         judge,
@@ -174,7 +207,7 @@ def prune(
         ridge=candidate.ridge,
     )
     frontier = partial(search.frontier, search.point(candidate))
-    return PruneResult(pruned, candidate, summary, frontier)
+    return PruneResult(pruned, candidate, with_costs(summary, priced, candidate.kept), frontier)
 
 
 def make_budget(
