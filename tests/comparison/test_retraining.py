@@ -13,7 +13,7 @@ from sklearn.preprocessing import OrdinalEncoder
 
 import weightkit as wk
 from weightkit.comparison import retraining
-from weightkit.comparison.splits import Rows
+from weightkit.wrapping.parts import Rows
 
 NUMBERS, Y = make_friedman1(1500, 5, noise=1, random_state=0)
 KIND = np.random.default_rng(0).integers(3, size=1500)

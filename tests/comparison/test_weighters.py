@@ -152,7 +152,7 @@ def test_probabilities_take_a_classifiers_metric(metric, n_classes, score):
 
 
 def test_a_classifiers_metric_on_a_regression_says_so(matrix):
-    with pytest.raises(ValueError, match="roc_auc scores a classifier"):
+    with pytest.raises(ValueError, match="roc_auc cannot score this regression"):
         wk.compare_weighters(*matrix[:2], ["greedy"], metric="roc_auc")
 
 

@@ -11,9 +11,16 @@ from weightkit._checks import check_same_rows, check_sample_weight
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.discovery import adapt
-from weightkit.comparison.splits import Rows, check_held_out, fit_on, make_splits, scored_rows
+from weightkit.comparison.splits import (
+    check_held_out,
+    fit_on,
+    make_splits,
+    rows_at,
+    scored_rows,
+)
 from weightkit.inputs.rows import count_rows, is_chunked, unpack_chunk
 from weightkit.pruning.estimators import seeded_clone
+from weightkit.wrapping.parts import Rows
 
 
 class Fold(NamedTuple):
@@ -55,15 +62,15 @@ def in_folds(model: Any, rows: Rows, cv: Any, groups: Any, seed: int) -> Plan:
     splits = make_splits(cv, n_rows, y, groups, seed=seed, stratify=stratify)
 
     def fold(train: Array, test: Array) -> Fold:
-        fitting = rows.take(train)
+        fitting = rows_at(rows, train)
         adapter = adapt(fit_on(clone(template), fitting))
         if stratify and adapter.classes is not None:
             _check_classes(adapter.classes, y)
-        return Fold(adapter, fitting, rows.take(test))
+        return Fold(adapter, fitting, rows_at(rows, test))
 
     scored, units, description = scored_rows(splits, groups)
     folds = (fold(*split) for split in splits)
-    return Plan(folds, len(splits), rows.take(scored), units, description)
+    return Plan(folds, len(splits), rows_at(rows, scored), units, description)
 
 
 def _check_classes(known: Array, y: Any) -> None:

@@ -2,28 +2,32 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, Literal
 
 from weightkit._checks import check_choice
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.discovery import plugin_weighters
-from weightkit.comparison.by_members import ByMembers
-from weightkit.comparison.by_nodes import COMPRESS, RETRAINED, ByNodes
+from weightkit.adapters.wrappers import WrapperAdapter
+from weightkit.comparison.built import COMPRESS, RETRAINED, BuiltModels
 from weightkit.comparison.entrants import fixed_seed, label_entrants
 from weightkit.comparison.folds import Fold, in_folds, on_test_rows
 from weightkit.comparison.result import Comparison
 from weightkit.comparison.scoring import Scoreboard
-from weightkit.comparison.splits import Rows
+from weightkit.comparison.splits import read_for_scoring
+from weightkit.comparison.subsets import Subsets
 from weightkit.comparison.trials import Settings, Trials, check_labels, check_sizes
 from weightkit.comparison.verdict import FIRST, FULL
 from weightkit.inputs.rows import count_rows, is_chunked
-from weightkit.judging.batch import read_batch
 from weightkit.judging.metrics import check_metric
 from weightkit.weighters.base import Weighter
 from weightkit.weighters.support.registry import make_weighter
+from weightkit.wrapping.parts import Rows
 
 _AUTO = "auto"
 _DEFAULT_WEIGHTERS = [_AUTO, "adss", "greedy", "simplex", "forward"]
+_ROUND_SIZES = [1, 2, 5, 10, 25, 50, 100, 250, 500, 1000, 2500]
+_N_DEFAULT_SIZES = 5
 
 
 def compare_pruning(
@@ -99,39 +103,44 @@ def compare_pruning(
         )
     check_metric(metric)
     settings = Settings(metric, max_rows, n_jobs, fixed_seed(random_state))
-    contest = _read_contest(sizes, nodes, weighters, refit, settings)
-    if nodes is not None and is_chunked(X):
-        raise ValueError("nodes= reads the rows once for each model, so it needs X in one piece.")
+    methods, wanted = _read_contest(sizes, nodes, weighters, refit)
     rows = Rows(X, y, sample_weight)
     if cv is None:
         plan = on_test_rows(model, rows, test, groups)
     else:
         plan = in_folds(model, rows, cv, groups, settings.seed)
 
-    trials, board = Trials(plan.n_folds * contest.n_steps, n_jobs, progress), None
+    first = next(plan.folds)
+    adapter, wanted = first.adapter, wanted or _default_sizes(first.adapter.n_members)
+    contest: BuiltModels | Subsets = Subsets(methods, wanted, settings)
+    if nodes is not None or isinstance(adapter, WrapperAdapter):
+        contest = BuiltModels(methods, wanted, settings, by_nodes=nodes is not None)
+    board = Scoreboard(metric, adapter, read_for_scoring(adapter, plan.scored, "test"), plan.units)
+    trials = Trials(plan.n_folds * contest.n_steps, n_jobs, progress)
     with trials.bar:
-        for fold in plan.folds:
-            if board is None:
-                scored = read_batch(fold.adapter, *plan.scored, name="test")
-                board = Scoreboard(metric, fold.adapter, scored, plan.units)
-                subject = _describe_subject(model, fold)
+        for fold in chain([first], plan.folds):
             contest.run(fold, trials)
-    assert board is not None
-    return replace(board.tabulate(trials.by_row, FULL, plan.description), subject=subject)
+    comparison = board.tabulate(trials.by_row, FULL, plan.description)
+    return replace(comparison, subject=_describe_subject(model, first))
 
 
 def _read_contest(
-    sizes: Any, nodes: Any, weighters: Any, refit: bool | Literal["auto"], settings: Settings
-) -> ByMembers | ByNodes:
+    sizes: Any, nodes: Any, weighters: Any, refit: bool | Literal["auto"]
+) -> tuple[dict[str, dict[str, Any]], list[int] | None]:
+    """The pruning methods, and the sizes if any were given."""
     if nodes is None:
         default = list(dict.fromkeys([*_DEFAULT_WEIGHTERS, *plugin_weighters()]))
         methods = _read_methods(default if weighters is None else weighters, refit)
-        return ByMembers(methods, None if sizes is None else check_sizes(sizes), settings)
+        return methods, None if sizes is None else check_sizes(sizes)
     if sizes is not None:
         raise ValueError("Give either sizes, in members, or nodes; not both.")
     methods = _read_methods([] if weighters is None else weighters, refit)
     check_labels(methods, COMPRESS, RETRAINED)
-    return ByNodes({_AUTO: {}} | methods, check_sizes(nodes, "nodes"), settings)
+    return {_AUTO: {}} | methods, check_sizes(nodes, "nodes")
+
+
+def _default_sizes(n_members: int) -> list[int]:
+    return [size for size in _ROUND_SIZES if size <= max(n_members // 2, 1)][-_N_DEFAULT_SIZES:]
 
 
 def _read_methods(weighters: Any, refit: bool | Literal["auto"]) -> dict[str, dict[str, Any]]:

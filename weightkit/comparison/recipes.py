@@ -32,8 +32,9 @@ class Recipe:
         return cls(f"weights = {literal(weighter)}.fit(P, y).{weights}")
 
     @classmethod
-    def of_first(cls, count: int) -> "Recipe":
-        return cls(f"small = wk.keep(model, range({count}))")
+    def of_members(cls, kept: list[int]) -> "Recipe":
+        members = f"range({len(kept)})" if kept == list(range(len(kept))) else kept
+        return cls(f"small = wk.keep(model, {members})")
 
 
 def keywords(arguments: Mapping[str, Any]) -> str:

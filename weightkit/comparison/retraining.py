@@ -11,10 +11,10 @@ from sklearn.frozen import FrozenEstimator
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.discovery import adapt, plugin_manager
 from weightkit.comparison.recipes import Recipe, construction, import_line
-from weightkit.comparison.splits import Rows, fit_on, make_splits
-from weightkit.inputs.rows import count_rows, is_chunked
-from weightkit.judging.batch import read_batch
+from weightkit.comparison.splits import fit_on, make_splits, read_for_scoring, rows_at
+from weightkit.inputs.rows import count_rows
 from weightkit.judging.metrics import Metric
+from weightkit.wrapping.parts import Rows
 
 _LEARNING_RATES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0)
 # Trees of 2, 3, 4, 6, 8, 12... leaves are tried, until several sizes in a row have not helped.
@@ -49,8 +49,6 @@ class Retrainer:
     def __init__(self, adapter: Adapter, rows: Rows, metric: Any, seed: int) -> None:
         if rows.y is None or adapter.task == "raw":
             raise ValueError("Retraining needs labels that the model can be scored against.")
-        if is_chunked(rows.X):
-            raise ValueError("Retraining needs X in one piece.")
         self._adapter, self._rows, self._seed = adapter, rows, seed
         self._n_variants = len(self._offers(_Shape(1, 2, 1.0, 0)))
         if not self._n_variants:
@@ -124,15 +122,15 @@ class Retrainer:
 
     def _tuning_folds(self, metric: Any) -> Iterator[_Fold]:
         rows, n_rows = self._rows, count_rows(self._rows.X)
-        labels = read_batch(self._adapter, *rows).y
+        labels = read_for_scoring(self._adapter, rows).y
         stratify = self._adapter.classes is not None
         splits = make_splits(_FOLDS, n_rows, labels, None, seed=self._seed, stratify=stratify)
         n_used = math.ceil(_ENOUGH_ROWS * _FOLDS / n_rows)
         for training, held_out in splits[:n_used]:
-            yield rows.take(training), self._loss_on(rows.take(held_out), metric)
+            yield rows_at(rows, training), self._loss_on(rows_at(rows, held_out), metric)
 
     def _loss_on(self, rows: Rows, metric: Any) -> Callable[[Any], float]:
-        adapter, batch = self._adapter, read_batch(self._adapter, *rows)
+        adapter, batch = self._adapter, read_for_scoring(self._adapter, rows)
         loss = Metric(metric, adapter, batch, adapter.predict(adapter.model, batch.X))
         return lambda model: loss(adapt(model).predict(model, batch.X))
 

@@ -36,14 +36,7 @@ class Scoreboard:
     def tabulate(self, trials: Mapping[Key, list[Trial]], reference: str, rows: str) -> Comparison:
         self._full = _joined(trials[reference, None])
         self._metric = Metric(self._given, self._adapter, self._batch, self._full)
-        try:
-            self._base = self._metric.shown(self._metric(self._full))
-        except AttributeError as error:  # how a scorer says that it wants probabilities
-            if self._adapter.classes is not None or "predict_proba" not in str(error):
-                raise
-            raise ValueError(
-                f"The metric {self._metric.name} scores a classifier, but this is a regression."
-            ) from error
+        self._base = self._metric.shown(self._metric.original_loss)
         keys = sorted(trials, key=lambda key: key[0] != reference)
         figures, spreads = zip(*(self._row(trials[key]) for key in keys), strict=True)
         table = pd.DataFrame(figures, pd.Index([method for method, _ in keys], name="method"))
@@ -121,7 +114,7 @@ class Scoreboard:
         shuffled = np.random.default_rng(0).permutation(self._units.max() + 1)
         block = shuffled[self._units] % _JACKKNIFE_BLOCKS
         return [
-            (kept, Metric(self._given, self._adapter, self._batch.take(kept), self._full[kept]))
+            (kept, self._metric.on_rows(kept))
             for kept in (np.flatnonzero(block != left_out) for left_out in np.unique(block))
         ]
 

@@ -2,7 +2,7 @@
 
 import warnings
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,21 +10,24 @@ from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, check_cv
 
 from weightkit._checks import check_count, check_same_rows
 from weightkit._types import Array
+from weightkit.adapters.base import Adapter
+from weightkit.adapters.wrappers import WrapperAdapter
 from weightkit.inputs.rows import count_rows, take_rows
+from weightkit.judging.batch import Batch, read_batch
+from weightkit.wrapping.parts import Rows
 
 # Real tables hold some duplicate rows; more overlap than this is more likely a mistake.
 _SUSPECT_OVERLAP = 0.25
 
 
-class Rows(NamedTuple):
-    """Rows as the user gave them."""
+def rows_at(rows: Rows, which: Array) -> Rows:
+    return Rows(*(part if part is None else take_rows(part, which) for part in rows))
 
-    X: Any
-    y: Any
-    weight: Any
 
-    def take(self, which: Array) -> "Rows":
-        return Rows(*(part if part is None else take_rows(part, which) for part in self))
+def read_for_scoring(adapter: Adapter, rows: Rows, name: str = "X") -> Batch:
+    if isinstance(adapter, WrapperAdapter):
+        return rows.scored_by(adapter, name)
+    return read_batch(adapter, *rows, name=name)
 
 
 def fit_on(estimator: Any, rows: Rows) -> Any:

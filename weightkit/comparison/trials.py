@@ -13,7 +13,7 @@ from weightkit._checks import check_count
 from weightkit._parallel import results_in_order
 from weightkit._types import Array
 from weightkit.comparison.recipes import Recipe
-from weightkit.comparison.splits import Rows
+from weightkit.wrapping.parts import Rows
 
 # A row of the table: the method, and the size asked of it.
 Key: TypeAlias = tuple[str, int | None]

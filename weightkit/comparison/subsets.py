@@ -19,16 +19,13 @@ from weightkit.pruning.pruner import Pruner
 from weightkit.pruning.subset import Subset
 from weightkit.weighters.support.subsets import Budget
 
-_ROUND_SIZES = [1, 2, 5, 10, 25, 50, 100, 250, 500, 1000, 2500]
-_N_DEFAULT_SIZES = 5
 
-
-@dataclass
-class ByMembers:
+@dataclass(frozen=True)
+class Subsets:
     """``methods`` holds the arguments of ``prune`` that make each method, by label."""
 
     methods: Mapping[str, Mapping[str, Any]]
-    sizes: list[int] | None
+    sizes: list[int]
     settings: Settings
 
     @property
@@ -46,13 +43,12 @@ class ByMembers:
         )
         batch = read_batch(adapter, *fold.held_out, name="test")
         judge = Judge(adapter, batch, Subset.whole(adapter))
-        self.sizes = self.sizes or _default_sizes(adapter.n_members)
         trials.run(partial(self._attempt, pruner, judge, fold.fitting), self.methods, self.sizes)
         costs = np.asarray(adapter.member_costs)
         trials.add((FULL, None), _trial(judge, costs, Subset.whole(adapter)))
         for size in self.sizes:
             first = Subset.first(adapter, size)
-            recipe = Recipe.of_first(len(first.kept))
+            recipe = Recipe.of_members(first.kept.tolist())
             trials.add((FIRST, size), _trial(judge, costs, first, recipe=recipe))
 
     def _attempt(
@@ -69,16 +65,12 @@ class ByMembers:
         # The pruner keeps the weighter's fit, which each size would have had to pay for alone.
         _, shared_seconds = timed(1)
         costs, trials = np.asarray(adapter.member_costs), []
-        for size in self.sizes or ():
+        for size in self.sizes:
             candidate, seconds = timed(size)
             options = {"max_members": size, **arguments, **self.settings.options(rows)}
             recipe = Recipe.of_verb("prune", options, labelled=rows.y is not None)
             trials.append(_trial(judge, costs, candidate, shared_seconds + seconds, recipe))
         return trials
-
-
-def _default_sizes(n_members: int) -> list[int]:
-    return [size for size in _ROUND_SIZES if size <= max(n_members // 2, 1)][-_N_DEFAULT_SIZES:]
 
 
 def _trial(
