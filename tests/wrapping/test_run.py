@@ -106,3 +106,12 @@ def test_folds_are_dropped_rather_than_starved():
     for members, folds in [(2, 1), (6, 1), (60, 3)]:
         small = wk.prune(model, X, y > 20, max_members=members, refit=False, random_state=0).model
         assert len(small.calibrated_classifiers_) == folds
+
+
+def test_the_mean_of_small_folds_is_as_bold_as_the_original():
+    forest = RandomForestClassifier(12, max_features=1, random_state=0)
+    model = CalibratedClassifierCV(forest, cv=4).fit(X, y > 20)
+    few = wk.keep(model, [0, 12, 24, 36])
+    chance = wk.adapt(model).retuned(few, V).predict_proba(T)[:, 1]
+    slope = np.polyfit(chance, model.predict_proba(T)[:, 1], 1)[0]
+    assert slope == pytest.approx(1, abs=0.1)

@@ -55,6 +55,13 @@ class _PartPruner:
         weighter = self.within(self.least).detail.weighter
         return self._piece(replace(Subset.whole(self._part.adapter), weighter=weighter))
 
+    @property
+    def doubt(self) -> list[str]:
+        """The guard's note, if the part has been pruned and does not estimate its labels."""
+        is_started = "_started" in vars(self)
+        target = "labels" if self._method.target == "labels" else "model"
+        return self._started[0].verdict.notes(target) if is_started else []
+
     def _piece(self, subset: Subset) -> Piece:
         used = self._takes[:, subset.kept].sum(axis=1)
         return Piece(self._started[0].build(subset), subset.size, used, subset)
@@ -123,6 +130,8 @@ def prune_wrapped(
 
     subsets = _subsets_of(chosen)
     joined = _join(chosen, starts)
+    if judge.verdict.trusted:
+        remarks += [note for pruner in pruners for note in pruner.doubt][:1]
     summary = summarise(
         "Pruned",
         judge,

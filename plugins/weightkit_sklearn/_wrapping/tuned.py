@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
+from scipy.optimize import minimize
+from scipy.special import softmax
 from sklearn.base import clone
 from sklearn.isotonic import IsotonicRegression
 
@@ -13,6 +15,7 @@ from weightkit_sklearn._wrapping.base import SklearnWrapper
 
 # An isotonic fit to smooth targets would otherwise store a step for nearly every row.
 _ISOTONIC_STEPS = 50
+_LEAST_CHANCE = 1e-9
 
 
 class ThresholdWrapper(SklearnWrapper):
@@ -51,11 +54,31 @@ class CalibrationWrapper(SklearnWrapper):
         If the original is calibrated, so is that, and it takes no labels.
         """
         wanted = self.model.predict_proba(X)
+        folds = [_recalibrated(fold, X, wanted) for fold in model.calibrated_classifiers_]
+        if len(folds) > 1:
+            # The mean of several calibrated models is too timid, as their errors cancel.
+            sharpened = _sharpened(np.array([fold.predict_proba(X) for fold in folds]), wanted)
+            folds = [_recalibrated(f, X, goal) for f, goal in zip(folds, sharpened, strict=True)]
         retuned = copy.copy(model)
-        retuned.calibrated_classifiers_ = [
-            _recalibrated(fold, X, wanted) for fold in model.calibrated_classifiers_
-        ]
+        retuned.calibrated_classifiers_ = folds
         return retuned
+
+
+def _sharpened(by_fold: Array, wanted: Array) -> Array:
+    """The folds' probabilities, with their logs scaled and shifted so that their mean fits best."""
+    logs = np.log(by_fold.clip(_LEAST_CHANCE))
+
+    def moved(scale_and_shifts: Array) -> Array:
+        return np.asarray(softmax(scale_and_shifts[0] * logs + scale_and_shifts[1:], axis=2))
+
+    def distance_and_slope(scale_and_shifts: Array) -> tuple[float, Array]:
+        chances = moved(scale_and_shifts)
+        errors = chances.mean(axis=0) - wanted
+        by_log = chances * (errors - (chances * errors).sum(axis=2, keepdims=True)) / len(logs)
+        return np.sum(errors**2) / 2, np.array([np.sum(by_log * logs), *by_log.sum(axis=(0, 1))])
+
+    start = np.array([1.0, *np.zeros(wanted.shape[1])])
+    return moved(minimize(distance_and_slope, start, jac=True, method="L-BFGS-B").x)
 
 
 def _recalibrated(fold: Any, X: Any, wanted: Array) -> Any:
