@@ -1,7 +1,6 @@
 """``BaggingRegressor`` and ``BaggingClassifier``, which can only average their members equally."""
 
 import copy
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -201,7 +200,7 @@ def _scaled(member: Any, factor: float, shift: float | Array, n_columns: int) ->
 def _has_one_output(member: Any, n_columns: int) -> bool:
     """A bag does not record its outputs. False also if the member refuses a row of zeros."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"):
             return np.ndim(member.predict(np.zeros((1, n_columns)))) == 1
     except (ValueError, TypeError, AttributeError):
         return False
