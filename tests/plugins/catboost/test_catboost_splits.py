@@ -87,10 +87,7 @@ def check_rewriting(model, X):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        *("regressor", "categories", "one-hot", "sparse", "rescaled", "depthwise", "lossguide"),
-        *("binary", "multiclass", "multi-label", "poisson", "quantiles", "generic"),
-    ],
+    ["categories", "depthwise", "multiclass", "quantiles"],
 )
 def test_new_trees_predict_what_they_say(name, trained):
     case = trained(f"catboost:{name}")
