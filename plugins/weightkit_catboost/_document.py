@@ -14,6 +14,8 @@ from weightkit_catboost._conditions import Condition, Json, list_conditions, rea
 
 Array: TypeAlias = NDArray[Any]
 
+_LEAST_WEIGHT = 1e-6
+
 
 def export(model: Any) -> Json:
     with tempfile.TemporaryDirectory() as folder:
@@ -105,14 +107,30 @@ class _TreeCopier:
         if "leaf_values" not in tree:
             return self._copy_node(tree, iter(values.tolist()))
         splits = [self._copy_split(split) for split in tree["splits"] or ()]
-        return {**tree, "splits": splits, "leaf_values": values.ravel().tolist()}
+        copied = {**tree, "splits": splits, "leaf_values": values.ravel().tolist()}
+        if weights := tree.get("leaf_weights"):
+            copied["leaf_weights"] = _weights_for(values.reshape(len(weights), -1), weights)
+        return copied
 
     def _copy_node(self, node: Json, values: Iterator[Any]) -> Json:
         if "value" in node:
-            return {**node, "value": next(values)}
+            leaf = {**node, "value": next(values)}
+            if "weight" in leaf:
+                (leaf["weight"],) = _weights_for(
+                    np.reshape(leaf["value"], (1, -1)), [leaf["weight"]]
+                )
+            return leaf
         left, right = (self._copy_node(node[side], values) for side in ("left", "right"))
         return {"split": self._copy_split(node["split"]), "left": left, "right": right}
 
     def _copy_split(self, split: Json) -> Json:
         self.splits.append({"condition": self._conditions[split["split_index"]]})
         return self.splits[-1]
+
+
+def _weights_for(values: Array, weights: Sequence[float]) -> list[float]:
+    """Leaf weights that are positive wherever the value is not 0.
+
+    Otherwise CatBoost's SHAP counts the rows that it is explaining, and fails for a ranker.
+    """
+    return list(np.maximum(weights, _LEAST_WEIGHT * values.any(axis=1)).tolist())
