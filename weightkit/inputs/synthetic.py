@@ -25,16 +25,22 @@ _LEAST_DISTINCT = 32
 
 
 def synthetic_rows(
-    X: Any, row_weight: Array, count: int, rng: np.random.Generator
+    X: Any, row_weight: Array, count: int, rng: np.random.Generator, emphasis: Array | None = None
 ) -> tuple[Any, Array] | None:
     """``count`` new rows in the form of ``X``, and each one's parent; None if there is no way.
 
     Rows of zero weight are not used. Categories, whole numbers and missing values are only swapped
-    between rows, so a matrix may hold category codes and NaN.
+    between rows, so a matrix may hold category codes and NaN. ``emphasis`` is each row's relative
+    chance of being a parent.
     """
     counted = np.flatnonzero(row_weight)
-    sources = counted[spread(len(counted), _MAX_PARENTS)]
-    parents = np.resize(rng.permutation(len(sources)), count)
+    if emphasis is None:
+        sources = counted[spread(len(counted), _MAX_PARENTS)]
+        parents = np.resize(rng.permutation(len(sources)), count)
+    else:
+        chance = emphasis[counted] / emphasis[counted].sum()
+        sources = np.sort(rng.choice(counted, min(len(counted), _MAX_PARENTS), False, chance))
+        parents = rng.choice(len(sources), count, p=emphasis[sources] / emphasis[sources].sum())
     mixed = mix_rows(take_rows(X, sources), parents, rng)
     return None if mixed is None else (mixed, sources[parents])
 

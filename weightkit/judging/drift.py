@@ -11,7 +11,7 @@ from weightkit._types import Array
 from weightkit.judging.batch import Batch
 
 # A class is rare if it has less than this share of the rows that an even split would give it.
-RARE = 0.15
+_RARE = 0.15
 _LEAST_ROWS_OF_CLASS = 5
 # A change in a count of rows must be this many standard errors.
 _SIGNIFICANT = 2.0
@@ -79,6 +79,18 @@ class Drift:
         precisions = [entry["average_precision"] for entry in rare]
         losses = [_fall(precision) / precision.before for precision in precisions]
         return max([0.0, *losses, *(_fall(entry["recall"]) for entry in rare)])
+
+
+def is_rare(rate: Any, n_classes: int) -> Any:
+    return (rate > 0) & (rate < _RARE / n_classes)
+
+
+def rare_class_emphasis(chances: Array) -> Array | None:
+    """Row weights that let rare classes count as much as the rest; None if no class is rare."""
+    rates = chances.mean(axis=0)
+    if not (rare := is_rare(rates, len(rates))).any():
+        return None
+    return np.asarray(1 + (chances[:, rare] / rates[rare]).mean(axis=1))
 
 
 def measure_drift(
@@ -157,7 +169,7 @@ def _of_classes(
         if members.any():
             found = (np.average(each[members], weights=weight[members]) for each in said)
             entry["recall"] = Change(*map(float, found))
-        if members.sum() >= _LEAST_ROWS_OF_CLASS and members.mean() < RARE / len(classes):
+        if members.sum() >= _LEAST_ROWS_OF_CLASS and is_rare(members.mean(), len(classes)):
             scores = (
                 average_precision_score(members, each[:, position], sample_weight=weight)
                 for each in (before, after)

@@ -92,6 +92,8 @@ class Auto:
         if adapter.kind == "sum":
             return "model"
         if can_refit(adapter):
+            if self._data.rare_class_emphasis is not None:
+                return "model"  # a rare class has few labels, but any number of synthetic rows
             return "model" if self._refitter().out_of_bag_ridge(RIDGES) is None else "labels"
         # An estimator may have been trained on these rows, where labels favour the member that
         # has memorised them. Noisy classes do the same.

@@ -7,9 +7,11 @@ import numpy as np
 
 from weightkit._checks import check_finite
 from weightkit._progress import Progress
+from weightkit._types import Array
 from weightkit.adapters.base import Adapter
 from weightkit.errors import AdapterError
 from weightkit.inputs.rows import is_container, take_rows
+from weightkit.judging.drift import rare_class_emphasis
 from weightkit.judging.sample import RowStream
 from weightkit.judging.selfcheck import SelfCheck, checked_rows
 from weightkit.pruning.members import MemberTable
@@ -69,6 +71,11 @@ class FittingData:
         return self.batch.read(MemberTable.of, self.adapter)
 
     @cached_property
+    def model_raw(self) -> Array:
+        """The original's raw prediction on the sample."""
+        return Subset.whole(self.adapter).raw(self.batch)
+
+    @cached_property
     def members_agree(self) -> bool:
         """Whether a mean's members say the same on every row, as unbagged deep trees do."""
         moments, count = self.moments, self.adapter.n_members
@@ -78,6 +85,14 @@ class FittingData:
         disagreement = errors.trace() / count - errors.mean()
         disagreement += moments.weight @ moments.mean[:, :-1].var(axis=1)
         return bool(disagreement <= 1e-12 * (moments.scatter[-1, -1] + errors.trace() / count))
+
+    @cached_property
+    def rare_class_emphasis(self) -> Array | None:
+        """For the sample's rows. A booster needs none, as its log loss attends to rare classes."""
+        adapter = self.adapter
+        if adapter.classes is None or adapter.task == "raw" or adapter.kind == "sum":
+            return None
+        return rare_class_emphasis(adapter.inverse_link(self.model_raw))
 
     def build(self, candidate: Subset) -> Any:
         """The native model, self-checked on some of these rows."""

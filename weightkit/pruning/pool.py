@@ -33,7 +33,7 @@ class Pool:
     @classmethod
     def of(cls, data: FittingData, seed: int) -> "Pool":
         adapter, table = data.adapter, data.table
-        parents = np.arange(table.n_rows)
+        parents, raw = np.arange(table.n_rows), data.model_raw
         # A sum needs enough rows for its leaves. Deep trees can agree on any number of their
         # training rows, so a mean always needs some that are new.
         wanted = _WANTED_FOR_MARGINS if adapter.link == "logit" else _WANTED_ROWS
@@ -42,9 +42,9 @@ class Pool:
         if count > 0 and (made := _synthesise(data, count, np.random.default_rng(seed))):
             table = MemberTable.join(adapter, [table.entries, made[0].entries])
             parents = np.concatenate([parents, made[1]])
-        model_raw = by_output(Subset.whole(adapter).raw_from(table))
+            raw = np.concatenate([raw, Subset.whole(adapter).raw_from(made[0])])
         weight = data.sample.row_weight[parents]
-        return cls(table, parents, model_raw, weight, len(parents) - len(data.batch))
+        return cls(table, parents, by_output(raw), weight, len(parents) - len(data.batch))
 
     def synthetic_moments(self, data: FittingData) -> Iterator[Moments]:
         """Block by block, toward the model's output, on the scale of ``data.moments``."""
@@ -59,7 +59,8 @@ class Pool:
 def _synthesise(
     data: FittingData, count: int, rng: np.random.Generator
 ) -> tuple[MemberTable, Array] | None:
-    if (made := synthetic_rows(data.batch.X, data.sample.row_weight, count, rng)) is None:
+    weight, emphasis = data.sample.row_weight, data.rare_class_emphasis
+    if (made := synthetic_rows(data.batch.X, weight, count, rng, emphasis)) is None:
         return None
     rows, parents = made
     try:
