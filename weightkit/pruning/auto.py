@@ -34,6 +34,10 @@ _FOREST_PRIOR = {"theta": 0.2, "rho1": np.inf, "rho2": 0}
 # A few trees can get every training row right by luck, and the posterior then collapses on them.
 # Classes have few wrong rows and suffer most, so they aim only this far toward the posterior.
 _CLASSIFIER_TRUST = 0.5
+# On a noisy table a forest's output on a training row is mostly that row's own label, and copying
+# it copies the noise. So up to this share of the target comes from the trees that did not draw the
+# row: all of that share at the first out-of-bag skill, and none from the second on.
+_MOST_OUT_OF_BAG, _NOISY_SKILLS = 0.5, (0.25, 0.4)
 # The share of the rows that is held out to choose a ridge.
 _HELD_OUT_SHARE = 1 / 8
 # Copying an overfitted original ever more closely does not pay, so a weaker ridge must cut the
@@ -164,8 +168,14 @@ class Auto:
             cautious = min(RIDGES[0], max(_RIDGE_PER_ROW * len(self._data.batch), RIDGES[-1]))
             return refitter.refit(start, ridge or (cautious if start.leaf_aware else RIDGES[0]))
         if self._adapter.simplex_only:
-            return refitter.refit(start, RIDGES[-1])
+            return refitter.refit_probabilities(start, RIDGES[-1], self._out_of_bag_share())
         return self._closest_on_held_out(start, fallback)
+
+    def _out_of_bag_share(self) -> float:
+        if self._data.rare_class_emphasis is not None:
+            return 0  # a rare class has low skill for want of rows, and needs each of them
+        skill = self._refitter().out_of_bag_skill
+        return 0 if skill is None else float(np.interp(skill, _NOISY_SKILLS, [_MOST_OUT_OF_BAG, 0]))
 
     def _closest_on_held_out(self, start: Subset, fallback: Subset | None) -> Subset:
         refitter = self._refitter()

@@ -24,6 +24,16 @@ _STEPS = 8
 _FALLBACK_RIDGE = 0.05
 
 
+def out_of_bag_mean(trees: Sequence[Tree], leaves: Array, seen: Array, fallback: Array) -> Array:
+    """Each row's mean over the trees that did not draw it: shape ``(n_outputs, n_rows)``."""
+    total = np.zeros(fallback.T.shape)
+    for tree, landed in zip(trees, leaves, strict=True):
+        unseen = np.flatnonzero(~seen[:, tree.member])
+        total[unseen] += tree.values[landed[unseen]]
+    count = (~seen).sum(axis=1)
+    return np.where(count > 0, total.T / np.maximum(count, 1), fallback)
+
+
 class OutOfBagTrial:
     """Refits a few of the forest's trees to one column of the labels, fold by fold."""
 

@@ -13,7 +13,7 @@ from weightkit.pruning.data import FittingData
 from weightkit.pruning.guarantees import Guarantees
 from weightkit.pruning.leaf_path import LeafPath
 from weightkit.pruning.members import MemberTable, trees_of
-from weightkit.pruning.out_of_bag import OutOfBagTrial
+from weightkit.pruning.out_of_bag import OutOfBagTrial, out_of_bag_mean
 from weightkit.pruning.pool import Pool
 from weightkit.pruning.subset import Subset, Target, as_intercept
 from weightkit.trees.constraints import LeafLimits, constrain
@@ -64,9 +64,33 @@ class Refitter:
     def ladder(self, start: Subset, ridges: Sequence[float]) -> Iterator[Subset]:
         """``start`` refitted at each strength."""
         if self._adapter.simplex_only:
-            return (self._refit_probabilities(start, ridge) for ridge in ridges)
+            return (self.refit_probabilities(start, ridge) for ridge in ridges)
         descent = self._descent(start)
         return (descent.subset(*fit) for fit in descent.ladder(ridges))
+
+    @cached_property
+    def out_of_bag_skill(self) -> float | None:
+        """How well a forest classifier's other trees predict its decision on a training row.
+
+        It is the Brier skill: 1 if perfectly, and 0 if no better than the class rates. None if the
+        rows are not all of its training rows.
+        """
+        if (chances := self._out_of_bag_chances) is None:
+            return None
+        decided = np.eye(len(chances))[:, self._data.model_raw.argmax(axis=1)]
+        variance = float(decided.var(axis=1).mean())
+        return 1 - float(np.mean((chances - decided) ** 2)) / variance if variance else None
+
+    def refit_probabilities(self, start: Subset, ridge: float, out_of_bag: float = 0) -> Subset:
+        """``out_of_bag`` is the share of a training row's target that comes from other trees."""
+        indices, problem = trees_of(self._adapter, start.kept), self._problem(start.target)
+        if out_of_bag and (chances := self._out_of_bag_chances) is not None:
+            target = problem.target.copy()
+            real = target[:, : chances.shape[1]]
+            real += out_of_bag * (chances - real)
+            problem = replace(problem, target=target)
+        leaves = refit_probabilities(self._adapter.trees, indices, start.weights, problem, ridge)
+        return replace(start, leaves=leaves, ridge=ridge)
 
     def hold_out(self, start: Subset, share: float) -> "HoldOutTrial | None":
         """A trial of refits toward the model's output; None if there are too few rows for one."""
@@ -103,10 +127,15 @@ class Refitter:
             self.guarantees.limits(start),
         )
 
-    def _refit_probabilities(self, start: Subset, ridge: float) -> Subset:
-        indices, problem = trees_of(self._adapter, start.kept), self._problem(start.target)
-        leaves = refit_probabilities(self._adapter.trees, indices, start.weights, problem, ridge)
-        return replace(start, leaves=leaves, ridge=ridge)
+    @cached_property
+    def _out_of_bag_chances(self) -> Array | None:
+        data = self._data
+        if len(data.batch) < data.n_rows or data.n_rows > _OUT_OF_BAG_ROWS:
+            return None
+        if (known := data.sample.seen_rows(data.n_rows)) is None or known[1].all():
+            return None
+        trees, raw = self._adapter.trees, by_output(data.model_raw)
+        return out_of_bag_mean(trees, data.table.entries, known[1], raw)
 
     def _problem(self, target: Target) -> LeafProblem:
         if target == "model":
