@@ -24,9 +24,9 @@ import weightkit as wk
 N_ITER, BURN_IN, THETA = 30_000, 20_000, 0.2
 FIRST_CALL = """
 import time, weightkit as wk
-weighter, start = wk.ADSS(), time.perf_counter()
+weighter, start = wk.ADSS(), time.process_time()
 weighter.fit([[0, 1], [1, 0]], [0.5, 0.5])
-print(time.perf_counter() - start)
+print(time.process_time() - start)
 """
 
 
@@ -76,10 +76,12 @@ def main():
     warnings.simplefilter("ignore", wk.ConvergenceWarning)  # the paper's length is short
     with threadpool_limits(1):
         ours = weighter.fit(P, y).weights_
-        fast = np.median(timeit.repeat(lambda: weighter.fit(P, y), number=1, repeat=25))
-        start = time.perf_counter()
+        fast = np.median(
+            timeit.repeat(lambda: weighter.fit(P, y), timer=time.process_time, number=1, repeat=25)
+        )
+        start = time.process_time()
         theirs = numpy_loop(P, y)
-        slow = time.perf_counter() - start
+        slow = time.process_time() - start
     for name, seconds, weights in [("NumPy loop", slow, theirs), ("ADSS.fit", fast, ours)]:
         rmse = np.sqrt(np.mean((P @ weights - y) ** 2))
         print(f"{name:<12}{1000 * seconds:8.1f} ms   training RMSE {rmse:.2f}")
