@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 
 def test_a_series_named_total_is_data(read):
@@ -21,3 +22,14 @@ def test_a_saved_index_and_counted_names(read):
 def test_numbered_forecasters_under_a_title(read):
     table = read("Survey\nperiod,1,2,3,gdp\n2001,1.5,,2,3\n2002,1,2,3,\n", expected=["period"])
     assert (table.columns, len(table)) == (["period", "1", "2", "3", "gdp"], 2)
+
+
+def test_a_very_wide_table_below_many_titles(read):
+    names = [f"f{column}" for column in range(3000)]
+    rows = [";".join([f"{row},5"] * 3000) for row in range(40)]
+    rows[1] = rows[1].replace("1,5", "oops", 1)  # in a row that the sample skips
+    table = read("\n".join([*["# a note"] * 30, ";".join(names), *rows]))
+    assert table.columns == names
+    assert table.numbers("f2999").tolist() == [row + 0.5 for row in range(40)]
+    with pytest.raises(ValueError, match="line 33: 'oops'"):
+        table.numbers("f0")

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from weightkit.files.layout import SAMPLE_ROWS, Grid, find_layout
+from weightkit.files.layout import SAMPLE_ROWS, Grid, find_layout, sample_size
 from weightkit.files.names import tidy
 from weightkit.files.numbers import MISSING, is_number, usual_decimal
 from weightkit.files.options import TableOptions
@@ -60,7 +60,8 @@ def read_delimited(
     rows = _Records._make(part[layout.rows] for part in records)
     names = _check_widths(layout.names, rows, sep, path)
     _warn_of_stray_quotes(rows, mended, sep, path)
-    sample = [_split(text, sep) for text in rows.texts[:: len(rows.texts) // SAMPLE_ROWS + 1]]
+    step = len(rows.texts) // sample_size(len(names)) + 1
+    sample = [_split(text, sep) for text in rows.texts[::step]]
     columns = list(zip(*sample, strict=False))
     decimal = options.decimal or usual_decimal(columns)
     body = "\n".join(rows.texts).encode()

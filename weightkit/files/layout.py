@@ -10,6 +10,8 @@ from weightkit.files.numbers import MISSING, is_number
 from weightkit.files.options import TableOptions
 
 SAMPLE_ROWS = 200
+# A very wide table is sampled by fewer rows, so that it opens in seconds.
+_SAMPLE_CELLS, _LEAST_SAMPLE_ROWS = 100_000, 10
 _TOTAL = re.compile(r"(?:(?:grand |sub)?totals?|totale|sum|summe|gesamt|average|mean):?", re.I)
 
 
@@ -53,9 +55,15 @@ def find_layout(grid: Grid, options: TableOptions, expected: Collection[str]) ->
     return Layout(names, slice(start, stop))
 
 
+def sample_size(width: int) -> int:
+    """How many rows of this many cells to look at."""
+    return min(SAMPLE_ROWS, max(_SAMPLE_CELLS // max(width, 1), _LEAST_SAMPLE_ROWS))
+
+
 def count_matches(cells: Sequence[str], expected: Collection[str]) -> int:
     """How many of the expected names stand in a row. Numbers say nothing: data has them too."""
-    return len({fold(name) for name in expected if not is_number(name)} & set(map(fold, cells)))
+    names = {fold(name) for name in expected if not is_number(name)}
+    return len(names.intersection(fold(cell) for cell in cells if not is_number(cell)))
 
 
 def _header(grid: Grid, line: int | None, expected: Collection[str]) -> int:
@@ -63,7 +71,7 @@ def _header(grid: Grid, line: int | None, expected: Collection[str]) -> int:
         if line not in grid.lines:
             raise ValueError(f"{grid.source} has nothing on {grid.unit} {line} (--header-row).")
         return grid.lines.index(line)
-    rows = [grid.cells(row) for row in range(min(len(grid.lines), SAMPLE_ROWS))]
+    rows = _first_rows(grid)
     wide = _wide_rows(rows)
     matches = [count_matches(cells, expected) for cells in rows]
     best = max(range(len(rows)), key=lambda row: (matches[row], row in wide))
@@ -78,6 +86,16 @@ def _header(grid: Grid, line: int | None, expected: Collection[str]) -> int:
             f"{grid.lines[header]} if they are the names, or --header-row 0 if there are none."
         )
     return header
+
+
+def _first_rows(grid: Grid) -> list[list[str]]:
+    """A sample from the top. Short rows, such as titles, use up less of it than wide ones."""
+    rows: list[list[str]] = []
+    used = 0.0
+    while used < 1 and len(rows) < min(len(grid.lines), SAMPLE_ROWS):
+        rows.append(grid.cells(len(rows)))
+        used += 1 / sample_size(sum(map(bool, rows[-1])))
+    return rows
 
 
 def _wide_rows(rows: Sequence[list[str]]) -> list[int]:

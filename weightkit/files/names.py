@@ -10,6 +10,8 @@ _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\ufeff]")
 
 def tidy(text: str) -> str:
     """Without the spaces around it or invisible marks, and with accents in one form."""
+    if text.isascii() and text.isprintable():  # nearly every cell, and several times as fast
+        return text.strip()
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).strip()
 
 

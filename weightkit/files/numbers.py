@@ -26,6 +26,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_USUAL_NUMBER = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
 _WITH_UNIT = re.compile(
     r"[-+(]?[$€£¥<>~] ?-?\d[\d., ]*\)?|-?\d[\d., ]*(?:[%$€£¥]| [^\d\s]{1,5})|[A-Z]{3} -?\d+[.,]\d+"
 )
@@ -47,6 +48,8 @@ def parse_number(cell: Any, decimal: str) -> float | None:
 
 
 def is_number(cell: Any) -> bool:
+    if isinstance(cell, str) and _USUAL_NUMBER.fullmatch(cell):  # a shortcut
+        return True
     return any(parse_number(cell, mark) is not None for mark in _PATTERNS)
 
 

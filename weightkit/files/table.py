@@ -49,6 +49,8 @@ class Table:
         self._lines, self._unit = lines, unit
         self._options, self._decimal = options, decimal
         self._missing = spelling.MISSING | {tidy(word).casefold() for word in options.missing or ()}
+        codes = (spelling.parse_number(word, decimal or ".") for word in self._missing)
+        self._missing_codes = [code for code in codes if code is not None]
         self._read_text = read_text
         self._written = {} if read_text else dict(typed)
         self._factorized: dict[int, tuple[Any, list[Any]]] = {}
@@ -87,7 +89,7 @@ class Table:
 
     def is_numeric(self, column: str) -> bool:
         """Whether most of the column's values are numbers; :meth:`numbers` refuses the rest."""
-        if self._plain_numbers(column) is not None:
+        if self._parsed_numbers(column) is not None:
             return True
         try:
             codes, cells = self._distinct(column)
@@ -99,14 +101,15 @@ class Table:
 
     def numbers(self, column: str) -> pd.Series:
         """Numbers, with NaN for missing values. True and false count as 1 and 0."""
-        values = self._plain_numbers(column)
+        values = self._parsed_numbers(column)
         if values is None:
             codes, cells = self._distinct(column)
             decimal = self._decimal_mark(column, cells)
             parsed = [self._number(column, cell, decimal) for cell in cells]
             values = pd.Series(np.array(parsed, dtype=float)[codes])
-        whole = values.dtype == float and ((values.abs() < 2**53) & (values % 1 == 0)).all()
-        return (values.astype("int64") if whole else values).rename(column)
+        array = values.to_numpy()
+        whole = array.dtype == float and ((np.abs(array) < 2**53) & (array == array.round())).all()
+        return pd.Series(array.astype("int64" if whole else array.dtype), name=column)
 
     def text(self, column: str, keep: Collection[str] = ()) -> pd.Series:
         """Trimmed text as it was written, with None for missing values.
@@ -175,15 +178,14 @@ class Table:
         cells = (self._typed if position in self._typed else self._written)[position]
         return any(str(cell).strip() for cell in cells.dropna())
 
-    def _plain_numbers(self, column: str) -> pd.Series | None:
+    def _parsed_numbers(self, column: str) -> pd.Series | None:
         """The column, if the file or the fast parser already gave it as numbers."""
         values = self._typed.get(self._position(column))
         if values is None or values.dtype.kind not in "iuf":
             return None
         if not isinstance(values.dtype, np.dtype):  # nullable
             values = pd.Series(values.to_numpy(dtype=float, na_value=np.nan))
-        codes = [spelling.parse_number(word, self._decimal or ".") for word in self._missing]
-        return values.mask(values.isin([code for code in codes if code is not None]))
+        return values.mask(values.isin(self._missing_codes)) if self._missing_codes else values
 
     def _distinct(self, column: str, keep: Collection[str] = ()) -> tuple[Any, list[Any]]:
         """Each row's index into the column's distinct cells, which are tidied; None if missing."""
