@@ -51,7 +51,8 @@ class ADSS(BayesianWeighter):
     noise_prior : (shape, rate), default=(0.01, 0.01)
         The Gamma prior of the noise's precision, with errors in units of the median member's.
     n_iter : int, default 50_000 + 500 * K
-        Steps in each chain, burn-in included. Other losses than squared error default to fewer.
+        Steps in each chain, burn-in included. Under other losses on many rows, and for
+        :func:`weigh`, the default falls as far as ``5_000 + 100 * K``.
     burn_in : int, default n_iter // 4
     n_draws : int, optional
         Draws kept from each chain: by default 1,000, falling to 100 as ``K`` grows.

@@ -73,6 +73,7 @@ class Weighter(Restorable, RegressorMixin, BaseEstimator, ABC):
             The members' predictions. A chunk is ``(P, y)`` or ``(P, y, sample_weight)``.
         y : array of shape (n_samples[, n_outputs])
         sample_weight : array of shape (n_samples,), optional
+            A weight of 2 counts as a repeated row.
         """
         return self.fit_problem(read_problem(P, y, sample_weight))
 

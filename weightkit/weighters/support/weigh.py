@@ -33,7 +33,8 @@ def weigh(
         Infinity rules those weights out. With ``n_jobs`` it is called from several threads.
     weighter : {"adss", "dirichlet", "greedy", "equal"} or an instance, default="adss"
         The Bayesian ones sample ``prior * exp(-learning_rate * loss)``. Unless you set it, the
-        rate is scaled to the loss and kept as ``learning_rate_``; raise it to keep more members.
+        rate is 1,000 over the gap between the median member's loss and the best that a short greedy
+        search finds. It is kept as ``learning_rate_``; raise it to keep more members.
     random_state : int or Generator, optional
         For a weighter that has none of its own.
 
