@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from weightkit.comparison.pruning import compare_pruning
     from weightkit.comparison.result import Comparison
     from weightkit.comparison.weighters import compare_weighters
+    from weightkit.compression.compress import compress
+    from weightkit.compression.result import CompressResult
     from weightkit.errors import AdapterError, ConvergenceWarning, UnsupportedModelError
     from weightkit.pruning.estimators import PrunedClassifier, PrunedRegressor
     from weightkit.pruning.keep import keep
@@ -51,6 +53,7 @@ __all__ = [
     "AdapterError",
     "CollectionAdapter",
     "Comparison",
+    "CompressResult",
     "ConvergenceWarning",
     "DoubleSpikeDirichlet",
     "EgalitarianRidge",
@@ -76,6 +79,7 @@ __all__ = [
     "adapt",
     "compare_pruning",
     "compare_weighters",
+    "compress",
     "hookimpl",
     "keep",
     "make_weighter",
@@ -102,6 +106,8 @@ _NAMES_BY_MODULE = {
     "comparison.pruning": ["compare_pruning"],
     "comparison.result": ["Comparison"],
     "comparison.weighters": ["compare_weighters"],
+    "compression.compress": ["compress"],
+    "compression.result": ["CompressResult"],
     "errors": ["AdapterError", "ConvergenceWarning", "UnsupportedModelError"],
     "pruning.estimators": ["PrunedClassifier", "PrunedRegressor"],
     "pruning.keep": ["keep"],

@@ -10,11 +10,12 @@ from typing import Any, NoReturn
 
 import weightkit as wk
 from weightkit.adapters.discovery import plugin_manager
-from weightkit.cli import compare, plugins, prune
+from weightkit.cli import compare, compress, plugins, prune
 from weightkit.cli.messages import Messenger, say
 
 _EXAMPLES = """\
 examples:
+  weightkit compress model.txt train.csv --target price --max-bytes 20kB -o small.txt
   weightkit prune model.json train.csv --target price --max-members 50 -o small.json
   weightkit compare model.json train.csv --target price --test test.csv --report report.html
   weightkit combine survey.csv --time quarter --actual gdp --lag 4
@@ -86,7 +87,7 @@ def _build_parser() -> ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"weightkit {wk.__version__}")
     subparsers = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
-    for command in (prune, compare, plugins):
+    for command in (compress, prune, compare, plugins):
         command.add_command(subparsers)
     for hook in plugin_manager().hook.weightkit_commands.get_hookimpls():
         try:

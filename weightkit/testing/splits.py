@@ -10,7 +10,8 @@ from weightkit._types import Array
 from weightkit.adapters.splits import SplitTree, TreeFormat
 from weightkit.adapters.trees import TreeAdapter
 from weightkit.testing.promises import pickled, promise, require, require_close
-from weightkit.testing.samples import edge_rows, random_trees
+from weightkit.testing.samples import random_trees
+from weightkit.trees.probes import edge_rows
 from weightkit.trees.routing import route, sum_of_trees
 
 

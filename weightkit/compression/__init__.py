@@ -1,0 +1,1 @@
+"""compress(): new, smaller trees that imitate a model."""

@@ -1,0 +1,2 @@
+def keep_range(point, lessons, output_range):
+    return point

@@ -1,0 +1,118 @@
+"""The original model, as a function of the features that the new trees may split on."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from weightkit._types import Array
+from weightkit.adapters.splits import SplitTree
+from weightkit.adapters.trees import TreeAdapter
+from weightkit.compression.threads import Threads
+from weightkit.judging.batch import Batch
+from weightkit.judging.candidate import Size
+from weightkit.trees.routing import TreeSum
+
+# The search costs rows times features. Past this many, it takes those that the model uses most.
+MAX_FEATURES = 1000
+_BLOCK_ROWS, _BLOCK_CELLS = 3000, 4_000_000
+_MOST_CELLS = 15_000_000
+
+
+class Teacher:
+    """Labels rows as the original does. To the judge, it is the original.
+
+    Where the adapter shows its splits, only the columns that they use are read.
+
+    Attributes
+    ----------
+    columns : ndarray
+        The split features that the search uses, ascending.
+    """
+
+    def __init__(self, adapter: TreeAdapter, n_features: int, threads: Threads) -> None:
+        self.adapter, self._threads, self._trees = adapter, threads, adapter.split_trees
+        self._used = self.columns = np.arange(n_features)
+        if self._trees is None:
+            return
+        weights = np.asarray(adapter.weights)[[tree.member for tree in adapter.trees]]
+        self._split_on = np.concatenate([tree.feature[tree.left >= 0] for tree in self._trees])
+        if len(self._split_on):
+            self._used = self.columns = np.unique(self._split_on).astype(int)
+        self._sum = TreeSum(self._trees, adapter.n_outputs, weights, self._used)
+        if len(self._used) > MAX_FEATURES:
+            self.columns = self._most_used(self._trees, weights)
+
+    @cached_property
+    def size(self) -> Size:
+        return Size(self.adapter.n_members, int(np.sum(self.adapter.member_costs)))
+
+    def raw(self, batch: Batch) -> Array:
+        return by_row(self.on_batch(batch))
+
+    def build(self) -> Any:
+        return self.adapter.model
+
+    def on_batch(self, batch: Batch) -> Array:
+        """The raw prediction: shape ``(n_outputs, n_rows)``."""
+        return batch.read(self._label_table).T
+
+    def thresholds(self) -> Sequence[Array | None]:
+        """Of the model's splits, for each of :attr:`columns`; None where they are not known."""
+        if self._trees is None:
+            return [None] * len(self.columns)
+        thresholds = np.concatenate([tree.threshold[tree.left >= 0] for tree in self._trees])
+        order = np.argsort(self._split_on, kind="stable")
+        ends = np.searchsorted(self._split_on[order], [self.columns, self.columns + 1])
+        return [np.sort(thresholds[order[start:end]]) for start, end in ends.T]
+
+    def searched(self, features: Any) -> Array:
+        """The :attr:`columns` of the split features, dense."""
+        return dense(features[:, self.columns])
+
+    def label(self, features: Any, rows: Array, searched: Array | None = None) -> Array:
+        """The raw prediction on ``features[rows]``, with ``searched`` for :attr:`columns`."""
+        places = np.searchsorted(self._used, self.columns)
+        size = max(min(_BLOCK_ROWS, _BLOCK_CELLS // len(self._used)), 1)
+
+        def label_block(start: int) -> Array:
+            block = dense(features[rows[start : start + size]][:, self._used])
+            if searched is not None:
+                block[:, places] = searched[start : start + size]
+            if self._trees is None:
+                return (
+                    self.adapter.raw_predictions(self.adapter.model, block)
+                    .reshape(len(block), -1)
+                    .T
+                )
+            return np.asarray(self._sum(block) + np.reshape(self.adapter.intercept, (-1, 1)))
+
+        return np.hstack(self._threads.map(label_block, range(0, len(rows), size)))
+
+    def _label_table(self, X: Any) -> Array:
+        features = self.adapter.split_features(X)
+        return self.label(features, np.arange(features.shape[0])).T
+
+    def _most_used(self, trees: Sequence[SplitTree], weights: Array) -> Array:
+        """Each split counts by the spread of its tree's leaves."""
+        spread = [tree.values[tree.left < 0].std(axis=0).sum() for tree in trees]
+        n_splits = [np.count_nonzero(tree.left >= 0) for tree in trees]
+        say = np.repeat(np.abs(weights) * spread, n_splits)
+        use = np.bincount(self._split_on.astype(int), say, self._used[-1] + 1)[self._used]
+        return np.sort(self._used[np.argsort(-use, kind="stable")[:MAX_FEATURES]])
+
+
+def rows_that_fit(features: Any, teacher: Teacher) -> int:
+    """How many rows like these the search may hold in memory."""
+    return _MOST_CELLS // (len(teacher.columns) if sparse.issparse(features) else features.shape[1])
+
+
+def dense(features: Any) -> Array:
+    return np.asarray(features.toarray() if sparse.issparse(features) else features, dtype=float)
+
+
+def by_row(raw: Array) -> Array:
+    """From ``(n_outputs, n_rows)`` to the shape of an adapter's raw predictions."""
+    return np.asarray(raw[0] if len(raw) == 1 else raw.T)

@@ -1,0 +1,35 @@
+"""Rows on which libraries' rules for a split differ."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from weightkit._types import Array
+from weightkit.adapters.splits import SplitTree, TreeFormat
+
+_EDGE_ROWS = 600
+
+
+def edge_rows(
+    trees: Sequence[SplitTree], features: Array, tree_format: TreeFormat, rng: np.random.Generator
+) -> Array:
+    """Real rows with half their values at or beside a threshold, missing, or an unseen category."""
+    is_single = np.array_equal(features, features.astype(np.float32), equal_nan=True)
+    rows = features[rng.integers(len(features), size=_EDGE_ROWS)]
+    columns = np.concatenate([tree.feature[tree.left >= 0] for tree in trees])
+    thresholds = np.concatenate([tree.threshold[tree.left >= 0] for tree in trees])
+    for column in np.unique(columns):
+        if column in tree_format.categorical:
+            values = np.array([-1.0])
+        else:
+            at = thresholds[(columns == column) & (np.abs(thresholds) < 1e38)]
+            at = at.astype(np.float32 if is_single else float)
+            values = np.concatenate(
+                [at, np.nextafter(at, at - np.inf), np.nextafter(at, at + np.inf)]
+            )
+        chance = rng.random(_EDGE_ROWS)
+        if len(values):
+            rows[chance < 0.5, column] = rng.choice(values, np.count_nonzero(chance < 0.5))
+        if tree_format.takes_missing:
+            rows[chance < 0.1, column] = np.nan
+    return rows
