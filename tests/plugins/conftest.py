@@ -324,6 +324,6 @@ def variants_of():
     return lambda library: [train(f"{library}:{variant}") for variant in recipes(library)]
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def samples():
     return make_data()

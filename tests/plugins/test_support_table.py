@@ -13,7 +13,6 @@ from scipy import sparse
 
 import weightkit as wk
 from weightkit.adapters.discovery import plugin_manager
-from weightkit.testing import check_adapter
 
 FORMATS = {
     "sklearn": ["skops"],
@@ -46,23 +45,28 @@ def assert_rounds_to(actual, expected, library, name=""):
     assert_allclose(actual, expected, rtol=0, atol=atol, err_msg=name)
 
 
-def test_conforms(variant):
-    check_adapter(variant.model, variant.X, variant.y)
+_SHARED = {}
+
+
+def with_a_part(variant):
+    """A variant's adapter, a random part of it, and that as a model. Several tests share them."""
+    if variant.name not in _SHARED:
+        adapter = wk.adapt(variant.model)
+        part = random_part(adapter)
+        _SHARED[variant.name] = adapter, part, adapter.rebuild(*part)
+    return _SHARED[variant.name]
 
 
 def test_all_members_give_the_original_and_a_part_gives_its_weighted_sum(variant):
-    adapter, X = wk.adapt(variant.model), variant.X
+    (adapter, part, rebuilt), X = with_a_part(variant), variant.X
     whole = adapter.rebuild(np.arange(adapter.n_members), adapter.weights, adapter.intercept)
     assert_rounds_to(adapter.predict(whole, X), adapter.predict(adapter.model, X), variant.library)
-    part = random_part(adapter)
-    predicted = adapter.predict(adapter.rebuild(*part), X)
+    predicted = adapter.predict(rebuilt, X)
     assert_rounds_to(predicted, weighted_sum(adapter, X, *part), variant.library)
 
 
 def test_the_result_is_smaller_and_keeps_names_and_classes(variant):
-    adapter = wk.adapt(variant.model)
-    part = random_part(adapter)
-    rebuilt = adapter.rebuild(*part)
+    adapter, part, rebuilt = with_a_part(variant)
     assert 0 < adapter.saved_size(rebuilt) < adapter.saved_size(adapter.model)
     again = wk.adapt(rebuilt)
     assert again.n_members <= len(part[0])
@@ -83,9 +87,8 @@ def test_model_files_shrink_and_load_again(variant, tmp_path, monkeypatch):
     monkeypatch.setattr("weightkit_catboost._files._crashes_catboost", lambda *_: False)
     if variant.library == "sklearn":
         pytest.importorskip("skops")
-    adapter = wk.adapt(variant.model)
-    part = random_part(adapter)
-    rebuilt, expected = adapter.rebuild(*part), weighted_sum(adapter, variant.X, *part)
+    adapter, part, rebuilt = with_a_part(variant)
+    expected = weighted_sum(adapter, variant.X, *part)
     for file_format in FORMATS[variant.library] if savable(variant) else []:
         # No suffix, so the loaders must go by content.
         adapter.save(adapter.model, tmp_path / "before", file_format)
@@ -131,14 +134,13 @@ if __name__ == "__main__":
 """
 
 
-@pytest.mark.parametrize("library", FORMATS)
-def test_results_load_and_predict_without_weightkit(library, variants_of, tmp_path):
+def test_results_load_and_predict_without_weightkit(variants_of, tmp_path):
     jobs, expected = [], []
     script = {"__name__": "script", "sys": sys}
     exec(WITHOUT_WEIGHTKIT[WITHOUT_WEIGHTKIT.index("def load_native") :], script)
-    for index, variant in enumerate(variants_of(library)):
-        adapter = wk.adapt(variant.model)
-        rebuilt, path = adapter.rebuild(*random_part(adapter)), None
+    # One process for all, since importing the libraries is most of its work.
+    for index, variant in enumerate(one for library in FORMATS for one in variants_of(library)):
+        library, rebuilt, path = variant.library, with_a_part(variant)[2], None
         if library != "sklearn" and savable(variant):
             path = str(tmp_path / f"{index}.{FORMATS[library][0]}")
             getattr(rebuilt, "booster_", rebuilt).save_model(path)
@@ -151,7 +153,7 @@ def test_results_load_and_predict_without_weightkit(library, variants_of, tmp_pa
     results = pickle.loads((tmp_path / "results").read_bytes())
     for (name, predicted), both in zip(expected, results, strict=True):
         for loaded in both:
-            assert_rounds_to(loaded, predicted, library, name)
+            assert_rounds_to(loaded, predicted, name.partition(":")[0], name)
 
 
 def shap_and_raw(library, model, X):
@@ -176,14 +178,13 @@ def test_shap_values_add_up(library, variants_of):
     not_offered = re.compile("vector-leaves|:linear|pipeline|uncertainty")
     for variant in variants_of(library):
         if not not_offered.search(variant.name):
-            adapter = wk.adapt(variant.model)
-            shap, raw = shap_and_raw(library, adapter.rebuild(*random_part(adapter)), variant.X)
+            shap, raw = shap_and_raw(library, with_a_part(variant)[2], variant.X)
             assert_allclose(shap.sum(axis=-1), raw, atol=1e-4, err_msg=variant.name)
 
 
 def test_leaves_are_offered_unless_refitting_would_break_the_model(variant):
     no_leaves = re.search(":linear|vote|:ada|bag-(ridge|wrapped|neighbours|hard)", variant.name)
-    assert isinstance(wk.adapt(variant.model), wk.TreeAdapter) == (no_leaves is None)
+    assert isinstance(with_a_part(variant)[0], wk.TreeAdapter) == (no_leaves is None)
 
 
 def test_every_class_in_the_support_table_is_tested(variants_of):

@@ -41,7 +41,10 @@ class Adapter(ABC):
 
     @abstractmethod
     def member_predictions(self, X: Any) -> Array:
-        """Unweighted, on the raw scale: shape ``(n_samples, n_members[, n_outputs])``."""
+        """Unweighted, on the raw scale: shape ``(n_samples, n_members[, n_outputs])``.
+
+        ``X`` may be any slice of the user's rows.
+        """
 
     @abstractmethod
     def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> Any:

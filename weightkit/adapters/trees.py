@@ -77,7 +77,8 @@ class TreeAdapter(Adapter):
 
         Values are rounded as the library rounds them, and whatever it takes for missing is NaN. A
         category is its code, from 0; an unknown one is -1, or NaN if it is taken for missing.
-        Return a SciPy sparse matrix only where an absent entry is a zero.
+        Return a SciPy sparse matrix only where an absent entry is a zero. The columns need not
+        be those of ``X``: one that no tree uses may be left out.
         """
         raise NotImplementedError
 
@@ -110,7 +111,8 @@ class TreeAdapter(Adapter):
         """The library's own raw prediction by ``model``, the original or a rewritten one.
 
         ``features`` is a dense array like those of :meth:`split_features`. The code -1 stands for a
-        category that the model has never seen.
+        category that the model has never seen. The shape is ``(n_samples[, n_outputs])``. It is
+        asked about tens of thousands of rows, so it should be quick.
         """
         raise NotImplementedError
 
