@@ -120,7 +120,7 @@ def prune_wrapped(
         if tolerance is not None:
             largest = wrapper.n_members - 1 if confidence is None else 3 * wrapper.n_members // 4
             sizes = range(int(assembler.least[0]), int(min(limits[0], largest)) + 1)
-            found = run.smallest_within(at, sizes, tolerance, confidence)
+            found = run.smallest_within(at, sizes, tolerance, confidence, "members")
             if found is None and (sum(pruner.most for pruner in pruners) <= limits).all():
                 found = run.candidate(assembler.around([pruner.whole() for pruner in pruners]))
                 remarks = ["Nothing smaller meets the tolerance, so this is the whole model."]
@@ -143,7 +143,7 @@ def prune_wrapped(
         confidence=confidence,
         notes=[
             *notes.describe_members(joined),
-            *run.describe(chosen, lambda size: f"{size.members:,} members"),
+            *run.describe(chosen, "members"),
             *_describe_methods(subsets),
             *remarks,
         ],
@@ -171,8 +171,7 @@ def _check_limits(limits: Array, least: Array, model: Any, costs: Costs | None) 
 
 
 def _subsets_of(candidate: Built) -> list[Subset]:
-    assert candidate.assembly is not None
-    return [piece.detail for piece in candidate.assembly.pieces if piece is not None]
+    return [piece.detail for piece in candidate.pieces]
 
 
 def _join(candidate: Built, starts: Array) -> Subset:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,11 +17,14 @@ from weightkit.judging.judge import Judge
 from weightkit.judging.metrics import Metric
 from weightkit.wrapping.assembly import Assembly
 from weightkit.wrapping.parts import Part, Rows, parts_of, read_rows
+from weightkit.wrapping.sharing import Piece
 
 # The rows of a stream that are kept, unless max_rows says otherwise.
 _STREAM_ROWS = 50_000
 # From one size to the next when testing with a confidence, and how near a bisection must come.
 _SHRINKAGE, _NEAR_ENOUGH = 0.75, 1.05
+
+Unit = Literal["members", "nodes"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,12 @@ class Built:
     size: Size
     decides: bool = False
     assembly: Assembly | None = None
+
+    @property
+    def pieces(self) -> list[Piece]:
+        """Those of the parts that are kept."""
+        assert self.assembly is not None
+        return [piece for piece in self.assembly.pieces if piece is not None]
 
     def raw(self, batch: Batch) -> Array:
         return batch.read(self._predict)
@@ -105,40 +114,39 @@ class Run:
         return Built(self.wrapper, assembly.model, assembly.size, self._decides, assembly)
 
     def smallest_within(
-        self, at: Callable[[int], Built], sizes: range, tolerance: float, confidence: float | None
+        self, at: Callable[[int], Built], sizes: range, tolerance: float, confidence: float | None, unit: Unit
     ) -> Built | None:
         """The smallest candidate that the judge accepts, among those that ``at`` makes."""
         passed, low, size = None, sizes.start - 1, sizes.stop - 1
         if confidence is not None:
             # Down to the first failure, so that one test's confidence is that of the whole search.
             while size > low and self.judge.accepts(found := at(size), tolerance, confidence):
-                passed, size = found, int(_SHRINKAGE * size)
+                passed, size = found, int(_SHRINKAGE * getattr(found.size, unit))
             return passed
         high = sizes.stop
         while high > max(low + 1, _NEAR_ENOUGH * low):
             size = int(np.clip(np.sqrt(max(low, 1) * high), low + 1, high - 1))
             if self.judge.accepts(found := at(size), tolerance):
-                passed, high = found, size
+                passed, high = found, getattr(found.size, unit)
             else:
                 low = size
         if passed is None and low < sizes.stop - 1:
             return found if self.judge.accepts(found := at(sizes.stop - 1), tolerance) else None
         return passed
 
-    def describe(self, candidate: Built, count: Callable[[Size], str]) -> Iterator[str]:
-        """Notes for the summary. ``count`` words the size of one piece."""
+    def describe(self, candidate: Built, unit: Unit) -> Iterator[str]:
+        """Notes for the summary."""
         assert candidate.assembly is not None
-        pieces = candidate.assembly.pieces
-        kept = [piece for piece in pieces if piece is not None]
+        pieces, kept = candidate.assembly.pieces, candidate.pieces
         if len(kept) < len(pieces):
             yield (
                 f"Of its {len(pieces)} inner models it keeps {len(kept)}: at this size that is "
                 "closer to the original than a sliver of each."
             )
         if len(kept) > 1:
-            shares = ", ".join(count(piece.size) for piece in kept[:10])
+            shares = ", ".join(f"{getattr(piece.size, unit):,}" for piece in kept[:10])
             more = " and so on" if len(kept) > 10 else ""
-            yield f"The {len(kept)} inner models share the budget: {shares}{more}."
+            yield f"The {len(kept)} inner models share the {unit}: {shares}{more}."
         if candidate.assembly.retuned:
             yield "Its calibration was fitted again, to the original's probabilities."
         X = self.judge.batch.X
