@@ -7,16 +7,20 @@ from typing import Any, Literal
 
 from weightkit._progress import Progress
 from weightkit.adapters.discovery import adapt
+from weightkit.adapters.wrappers import WrapperAdapter
 from weightkit.compression import reporting
 from weightkit.compression.budget import SizeBudget, read_budget
 from weightkit.compression.compressor import Compressor
 from weightkit.compression.result import CompressResult
 from weightkit.compression.threads import Threads
+from weightkit.compression.wrapped import compress_wrapped
 from weightkit.judging.arguments import check_confidence, check_tolerance
 from weightkit.judging.batch import read_validation
 from weightkit.judging.metrics import check_metric
 from weightkit.judging.summary import summarise
 from weightkit.pruning.notes import missed_tolerance
+from weightkit.wrapping.parts import Rows
+from weightkit.wrapping.run import Run
 
 
 def compress(
@@ -113,6 +117,18 @@ def compress(
     budget = read_budget(adapter, max_nodes, max_bytes, file_format)
     if X is None:
         raise ValueError(f"compress needs rows X to compress a {type(model).__name__} on.")
+    if isinstance(adapter, WrapperAdapter):
+        given = Rows(X, y, sample_weight)
+        return compress_wrapped(
+            Run(adapter, given, validation, metric, target, max_rows, random_state),
+            budget,
+            tolerance=tolerance,
+            confidence=confidence,
+            n_jobs=n_jobs,
+            progress=progress,
+            target=target,
+            max_rows=max_rows,
+        )
     with Progress(progress, "Compressing") as bar, Threads(n_jobs) as threads:
         compressor = Compressor(
             adapter,

@@ -147,6 +147,8 @@ def _check_holdable(adapter: Adapter, kept: Array, weights: Array) -> None:
             f"This {name} is an average, so its weights must sum to 1; these sum to "
             f"{weights.sum():g}. Divide them by their sum."
         )
+    if adapter.equal_weights and not np.allclose(weights, 1 / len(weights)):
+        raise ValueError(f"This {name} can only average its members equally; leave weights out.")
     sizes = np.ones(adapter.n_members)
     for tree in adapter.trees if isinstance(adapter, TreeAdapter) else ():
         sizes[tree.member] = max(sizes[tree.member], np.abs(tree.values).max())

@@ -114,7 +114,12 @@ class Run:
         return Built(self.wrapper, assembly.model, assembly.size, self._decides, assembly)
 
     def smallest_within(
-        self, at: Callable[[int], Built], sizes: range, tolerance: float, confidence: float | None, unit: Unit
+        self,
+        at: Callable[[int], Built],
+        sizes: range,
+        tolerance: float,
+        confidence: float | None,
+        unit: Unit,
     ) -> Built | None:
         """The smallest candidate that the judge accepts, among those that ``at`` makes."""
         passed, low, size = None, sizes.start - 1, sizes.stop - 1

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from weightkit.testing.samples import random_trees
 
 import weightkit as wk
+from weightkit.testing.samples import random_trees
 
 catboost, onnxruntime, shap = map(pytest.importorskip, ["catboost", "onnxruntime", "shap"])
 

@@ -8,9 +8,9 @@ from sklearn.base import clone, is_classifier
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.naive_bayes import GaussianNB
 from sklearn.svm import SVR
-from weightkit.testing.samples import random_trees
 
 import weightkit as wk
+from weightkit.testing.samples import random_trees
 
 onnxruntime, skl2onnx, shap, treelite = map(
     pytest.importorskip, ["onnxruntime", "skl2onnx", "shap", "treelite"]
