@@ -40,6 +40,7 @@ def test_a_weighter_off_the_simplex_still_gets_its_intercept():
     np.testing.assert_allclose([*fitted.weights_, fitted.intercept_], [0, 2, 0, 0, 7], atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.*drifts")  # rightly: the original is a poor model
 def test_an_adapter_is_pruned_by_a_weighter():
     result = wk.prune(LINES, X, Y, weighter=plugin.BestFew(count=2), random_state=0)
     np.testing.assert_allclose(result.model.predict(X), (X[:, 0] + X[:, 2]) / 2)

@@ -8,16 +8,6 @@ from weightkit.weighters.support.reading import read_problem
 DETERMINISTIC = ["equal", "greedy", "simplex", "forward", "lasso"]
 
 
-@pytest.fixture(params=range(6))
-def sample(request):
-    rng = np.random.default_rng(request.param)
-    outputs = () if request.param % 2 else (3,)
-    n_rows, n_members = rng.integers(30, 90), rng.integers(2, 12)
-    y = rng.normal(size=(n_rows, *outputs))
-    P = y[:, None] + rng.normal(size=(n_rows, n_members, *outputs)) + 0.2
-    return P, y, rng.integers(0, 4, n_rows).astype(float)
-
-
 @pytest.mark.parametrize("name", DETERMINISTIC)
 def test_weights_follow_the_members_and_ignore_units(sample, name):
     P, y, weight = sample

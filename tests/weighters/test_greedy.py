@@ -3,15 +3,8 @@ import numpy as np
 import weightkit as wk
 
 
-def data(n_rows, n_members):
-    rng = np.random.default_rng(n_members)
-    y = rng.normal(size=n_rows)
-    shared = rng.normal(size=(n_rows, 1))
-    return y[:, None] + shared + rng.normal(size=(n_rows, n_members)), y
-
-
-def test_greedy_selection_is_caruanas():
-    P, y = data(50, 12)
+def test_greedy_selection_is_caruanas(alike_members):
+    P, y = alike_members(50, 12)
     bag, path = [], []
     for _ in range(15):
         losses = [np.mean((P[:, [*bag, j]].mean(axis=1) - y) ** 2) for j in range(12)]

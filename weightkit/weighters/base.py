@@ -54,7 +54,6 @@ class Weighter(Restorable, RegressorMixin, BaseEstimator, ABC):
     simplex: ClassVar[bool] = True
     signed: ClassVar[bool] = False
     intercept_: float | Array
-    _warns = True
 
     @property
     def fits_intercept(self) -> bool:
@@ -94,15 +93,9 @@ class Weighter(Restorable, RegressorMixin, BaseEstimator, ABC):
             if self.fits_intercept:
                 self.intercept_ = problem.best_intercept(self.weights_)
                 self._scatter = problem.normal_equations()[0]
-        if warn and self._warns:
+        if warn:
             self._warn_if_unconverged()
         return self
-
-    def _fit_problem(self, problem: Problem) -> Self:
-        return self.fit_problem(problem)
-
-    def _select(self, budget: Budget) -> Array:
-        return self.select_within(budget)
 
     def predict(self, P: Any) -> Array:
         """Combine new predictions. A DataFrame's columns are matched by name."""

@@ -1,21 +1,10 @@
 import tracemalloc
 
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 
 import weightkit as wk
 from weightkit.weighters.support.moments import Moments
-
-
-@pytest.fixture(params=range(6))
-def sample(request):
-    rng = np.random.default_rng(request.param)
-    outputs = () if request.param % 2 else (3,)
-    n_rows, n_members = rng.integers(30, 90), rng.integers(2, 12)
-    y = rng.normal(size=(n_rows, *outputs))
-    P = y[:, None] + rng.normal(size=(n_rows, n_members, *outputs)) + 0.2
-    return P, y, rng.integers(0, 4, n_rows).astype(float)
 
 
 def test_the_gram_matrix_is_the_errors_in_one_piece_or_many(sample):
