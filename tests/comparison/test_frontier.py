@@ -34,3 +34,12 @@ def test_a_prune_result_plots(ax):
     wk.plot_frontier(result, ax, x="nodes")
     assert sorted(result.frontier["nodes"]) == list(ax.lines[0].get_xdata())
     assert "fitting rows" in ax.get_ylabel()
+
+
+def test_a_compress_result_plots_by_nodes(ax):
+    X, y = make_friedman1(80, 5, random_state=0)
+    forest = RandomForestRegressor(5, random_state=0).fit(X, y)
+    result = wk.compress(forest, X, y, max_nodes=30, random_state=0)
+    assert wk.plot_frontier(result, ax).get_xlabel().startswith("Nodes")
+    assert sorted(result.frontier["nodes"]) == list(ax.lines[0].get_xdata())
+    assert list(ax.lines[1].get_xdata()) == [wk.adapt(result.model).member_costs.sum()]

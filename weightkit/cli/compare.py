@@ -120,10 +120,8 @@ def _compare(args: Namespace) -> Any:
 
 def _in_terms_of_files(comparison: Any, args: Namespace) -> Any:
     """The comparison with the files' names, and with a command in place of code where one fits."""
-    from weightkit.comparison.recipes import Recipe
-
     recipes = tuple(
-        Recipe(_command(recipe, method, args)) if recipe and recipe.verb else recipe
+        recipe and replace(recipe, code=_restated(recipe, method, args))
         for method, recipe in zip(comparison.table.index, comparison._recipes, strict=True)
     )
     rows = f"{comparison.rows} of {(args.test or args.data).name}"
@@ -131,8 +129,11 @@ def _in_terms_of_files(comparison: Any, args: Namespace) -> Any:
     return replace(comparison, rows=rows, subject=subject, _recipes=recipes)
 
 
-def _command(recipe: Any, method: str, args: Namespace) -> str:
-    """The command that writes a row's model, reading the files as this one did."""
+def _restated(recipe: Any, method: str, args: Namespace) -> str:
+    """The command that writes a row's model, reading the files as this one did; else its code."""
+    if not recipe.verb:
+        files = f"model is in {args.model.name!r}, and X and y are in {args.data.name!r}"
+        return f"# In Python, where {files}:\n{recipe.code}"
     reading = ArgumentParser(add_help=False)
     add_model_options(reading, target_help="")
     add_table_options(reading)
