@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, cast
 
 import lightgbm
+import narwhals
 import numpy as np
 from joblib import cpu_count
 from scipy import sparse
@@ -43,12 +44,10 @@ def booster_of(model: Any) -> Any:
     return model if isinstance(model, lightgbm.Booster) else model.booster_
 
 
-def _column_names(X: Any) -> Sequence[Any]:
-    return list(X.column_names if _is_arrow(X) else getattr(X, "columns", ()))
-
-
-def _is_arrow(X: Any) -> bool:
-    return hasattr(type(X), "column_names")
+def _arrow_frame(X: Any) -> Any:
+    """An Arrow table or a polars frame as narwhals shows it; None for anything else."""
+    frame = None if hasattr(X, "iloc") else narwhals.from_native(X, pass_through=True)
+    return frame if isinstance(frame, narwhals.DataFrame) else None
 
 
 class LightGBMAdapter(wk.Adapter):
@@ -211,8 +210,8 @@ class LightGBMAdapter(wk.Adapter):
         if hasattr(X, "iloc"):
             categories = booster_of(self.model).pandas_categorical
             return lightgbm.basic._data_from_pandas(X, "auto", "auto", categories)[0]
-        if hasattr(X, "columns"):  # Arrow or polars, whose columns are each read as doubles
-            return np.column_stack([np.asarray(X[name], dtype=float) for name in _column_names(X)])
+        if (frame := _arrow_frame(X)) is not None:
+            return frame.select(narwhals.all().cast(narwhals.Float64)).to_numpy()
         matrix = np.asarray(X)
         # An estimator has scikit-learn convert objects first; a Booster rounds them like integers.
         if matrix.dtype == object and not isinstance(self.model, lightgbm.Booster):
@@ -226,8 +225,17 @@ class LightGBMAdapter(wk.Adapter):
         expected_width = booster_of(self.model).num_feature()
         if len(shape) == 2 and shape[1] != expected_width:
             raise ValueError(f"X has {shape[1]} features, but the model takes {expected_width}.")
+        frame = _arrow_frame(X)
+        # LightGBM aborts the process on such a column.
+        for name, dtype in () if frame is None else frame.schema.items():
+            if not dtype.is_numeric() and dtype != narwhals.Boolean:
+                raise ValueError(
+                    f"Column {name!r} does not hold numbers. LightGBM takes categories only from a "
+                    "pandas DataFrame, so convert X to one."
+                )
+        columns = getattr(X, "columns", ()) if frame is None else frame.columns
         # LightGBM reads columns by position, and would not notice another order.
-        given = [str(name).replace(" ", "_") for name in _column_names(X)]
+        given = [str(name).replace(" ", "_") for name in columns]
         expected = list(self.feature_names or given)
         if given != expected and sorted(given) == sorted(expected):
             raise ValueError(f"X has the model's columns in another order; it takes {expected}.")

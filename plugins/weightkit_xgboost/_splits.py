@@ -35,6 +35,7 @@ def read_split_tree(stored: Json, tree: wk.Tree, columns: Array) -> wk.SplitTree
             int(node): np.sort(stored["categories"][start : start + size]).astype(int)
             for node, start, size in sets
         },
+        # The Hessian counts rows under squared error, and is proportional in a first round.
         cover=None if cover is None else cover.astype(float),
     )
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import weightkit as wk
 from weightkit.testing import check_adapter
@@ -114,3 +114,13 @@ def test_a_model_that_stops_its_predictions_early_is_pruned_as_a_whole(samples):
     pruned = wk.prune(model, X, max_members=10, random_state=0).model
     assert_array_equal(pruned.predict_proba(X)[:, 1], pruned.booster_.predict(X))
     assert np.abs(pruned.predict_proba(X)[:, 1] - whole).mean() < 0.02
+
+
+def test_arrow_tables_are_read_as_doubles_and_their_categories_refused(trained):
+    pyarrow = pytest.importorskip("pyarrow")
+    X = pyarrow.table({"time": 1_700_000_000 + np.arange(200), "late": np.arange(200) > 150})
+    model = lightgbm.train(QUIET, lightgbm.Dataset(X, np.sin(np.arange(200) / 20)), 3)
+    assert_allclose(model.predict(wk.adapt(model).split_features(X)), model.predict(X))
+    case = trained("lightgbm:categories")
+    with pytest.raises(ValueError, match="'colour' does not hold numbers"):
+        wk.adapt(case.model).predict(case.model, pyarrow.Table.from_pandas(case.X))
