@@ -21,7 +21,7 @@ def test_select_comes_close_to_the_best_subset(seed):
 
 @pytest.mark.parametrize("keep_sum", [False, True])
 @pytest.mark.parametrize("seed", range(3))
-def test_signed_weights_are_the_best_for_one_of_the_best_subsets(seed, keep_sum):
+def test_signed_weights_are_the_best_for_the_best_subset(seed, keep_sum):
     rng = np.random.default_rng(seed)
     P, weights = rng.normal(size=(60, 8)), rng.normal(size=8)
     wanted = P @ weights
@@ -38,7 +38,7 @@ def test_signed_weights_are_the_best_for_one_of_the_best_subsets(seed, keep_sum)
     found = closest_subset(P.T @ P, weights, Budget(3), simplex=keep_sum, signed=True)
     distance = np.sum((P @ found - wanted) ** 2)
     assert distance == pytest.approx(least_distance(np.flatnonzero(found)))
-    assert distance <= sorted(map(least_distance, combinations(range(8), 3)))[2] * (1 + 1e-9)
+    assert distance <= min(map(least_distance, combinations(range(8), 3))) * (1 + 1e-9)
     assert not keep_sum or found.sum() == pytest.approx(weights.sum())
 
 

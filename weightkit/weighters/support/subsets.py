@@ -9,6 +9,8 @@ from weightkit.weighters.support.solvers import ForwardPath, least_squares, simp
 
 _SWAP_ROUNDS = 10
 _WIDE_MARGIN = 0.5
+# A round of signed swaps costs the cube of the subset's size, and gains little in a large subset.
+_MOST_SWAPPED = 30
 # While signed members are searched for, a change in the weights' sum costs this many times as much
 # as a typical member's distance from the average. The final weights keep the sum exactly.
 _SUM_PENALTY = 1e3
@@ -60,6 +62,7 @@ def _closest_signed(metric: Array, weights: Array, budget: Budget, *, keep_sum: 
     for subset in filter(
         len, (searched, _heaviest(weights, budget.costs_of(len(weights)), budget))
     ):
+        subset = _swapped(metric, cross, subset, budget)
         block = metric[np.ix_(subset, subset)]
         shares = least_squares(block, cross[subset], signed=True)
         if keep_sum:
@@ -69,6 +72,27 @@ def _closest_signed(metric: Array, weights: Array, budget: Budget, *, keep_sum: 
             best, least = np.zeros(len(weights)), distance
             best[subset] = shares
     return best
+
+
+def _swapped(metric: Array, cross: Array, subset: Array, budget: Budget) -> Array:
+    """The subset once no swap of one member improves its unconstrained least-squares fit."""
+    if len(subset) > _MOST_SWAPPED:
+        return subset
+    subset, costs = subset.copy(), budget.costs_of(len(cross))
+    for _ in range(_SWAP_ROUNDS):
+        before = subset.copy()
+        for slot, leaving in enumerate(before):
+            rest = np.delete(subset, slot)
+            slopes = np.linalg.lstsq(metric[np.ix_(rest, rest)], metric[rest])[0]
+            variance = metric.diagonal() - np.einsum("jk,jk->k", metric[rest], slopes)
+            eligible = variance > 1e-9 * metric.diagonal()
+            eligible &= costs <= budget.max_cost - costs[rest].sum()
+            gains = eligible * (cross - cross[rest] @ slopes) ** 2 / np.where(eligible, variance, 1)
+            if gains.max() > gains[leaving] * (1 + 1e-9):
+                subset[slot] = gains.argmax()
+        if np.array_equal(subset, before):
+            break
+    return subset
 
 
 def _heaviest(weights: Array, costs: Array, budget: Budget) -> Array:
