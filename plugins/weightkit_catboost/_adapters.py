@@ -162,7 +162,7 @@ class LeafAdapter(CatBoostAdapter, wk.TreeAdapter):
         return [values[0] + bias, *values[1:]], np.zeros(self._width)
 
     def _model_of(self, document: Json) -> Any:
-        rebuilt = type(self.model)()
+        rebuilt = _unfitted_like(self.model)
         restore(document, rebuilt)
         settings = copy.deepcopy(self.model.get_params())
         counts = [name for name in _TREE_COUNTS if name in settings] or ["iterations"]
@@ -174,3 +174,12 @@ class LeafAdapter(CatBoostAdapter, wk.TreeAdapter):
                 type="PredictionValuesChange", thread_count=self._threads
             )
         return rebuilt
+
+
+def _unfitted_like(model: Any) -> Any:
+    """An empty model of the same class, with the public attributes that a subclass gave it."""
+    empty: Any = object.__new__(type(model))
+    catboost.CatBoost.__init__(empty)
+    added = {name: value for name, value in vars(model).items() if not name.startswith("_")}
+    vars(empty).update(copy.deepcopy(added))
+    return empty

@@ -92,12 +92,15 @@ class CatBoostAdapter(wk.Adapter):
         return None if (weights == 1).all() else weights
 
     def predict(self, model: Any, X: Any) -> Array:
-        wanted = _PREDICTION_TYPES.get(self.link, "Probability")
-        predicted = np.asarray(
-            model.predict(self._as_pool(X), prediction_type=wanted, thread_count=self._threads)
-            if wanted != "RawFormulaVal"
-            else catboost.CatBoost.predict(model, self._as_pool(X), thread_count=self._threads)
-        )
+        method = "predict" if self.link in _PREDICTION_TYPES else "predict_proba"
+        if _is_overridden(model, method):
+            # This is what users get, so the self-check must see whether it is still the trees' sum.
+            predicted = np.asarray(getattr(model, method)(X))
+        else:
+            wanted, pool = _PREDICTION_TYPES.get(self.link, "Probability"), self._as_pool(X)
+            predicted = np.asarray(
+                catboost.CatBoost.predict(model, pool, wanted, thread_count=self._threads)
+            )
         has_no_classes = self.link == "logit" and self._width == 1 and self.classes is None
         return predicted[:, 1] if has_no_classes else predicted
 
@@ -132,6 +135,11 @@ class CatBoostAdapter(wk.Adapter):
                 "with y=None; the pruned model still accepts a baseline."
             )
         return X
+
+
+def _is_overridden(model: Any, method: str) -> bool:
+    owners = (base for base in type(model).__mro__ if method in vars(base))
+    return any(not base.__module__.startswith("catboost.") for base in owners)
 
 
 def _as_category_text(column: Any) -> Any:

@@ -78,3 +78,20 @@ def test_a_pool_gives_its_weights(trained):
     adapter = wk.adapt(case.model)
     assert (adapter.row_weights(catboost.Pool(case.X, case.y, weight=weights)) == weights).all()
     assert adapter.row_weights(catboost.Pool(case.X, case.y)) is None
+
+
+class Shifted(catboost.CatBoostRegressor):
+    def __init__(self, shift):
+        super().__init__(6, depth=2, **QUIET)
+        self.shift = shift
+
+    def predict(self, X):
+        return super().predict(X) + self.shift
+
+
+def test_a_subclass_is_refused_only_if_its_predict_is_not_the_sum_of_the_trees(samples):
+    X, y = samples.array, samples.y
+    with pytest.raises(wk.AdapterError):
+        wk.prune(Shifted(0.1).fit(X, y), X, y, max_members=3, random_state=0)
+    pruned = wk.keep(Shifted(0.0).fit(X, y), [0, 1])
+    assert (type(pruned), pruned.shift, pruned.tree_count_) == (Shifted, 0.0, 2)
