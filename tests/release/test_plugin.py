@@ -71,3 +71,10 @@ def test_a_file_format_and_a_command(tmp_path, monkeypatch):
     )
     assert json.loads((tmp_path / "few.lines").read_text())[0] == LINES.slopes[:2].tolist()
     assert json.loads(interface.run_command("mean rows.csv y")) == {"y": pytest.approx(Y.mean())}
+
+
+def test_compress_falls_back_on_pruning_for_a_tree_adapter_that_shows_no_splits():
+    result = wk.compress(REGRESSOR, X, Y, max_nodes=18, random_state=0)
+    assert len(result.model.cuts_) <= 6
+    assert set(result.model.cuts_) <= set(REGRESSOR.cuts_)
+    assert "prune" in str(result)

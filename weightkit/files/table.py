@@ -128,7 +128,7 @@ class Table:
         typed = self._typed.get(self._position(column))
         stored = None if typed is None else typed.dtype
         if typed is not None and (
-            isinstance(stored, pd.PeriodDtype) or getattr(stored, "ordered", 0)
+            isinstance(stored, pd.PeriodDtype) or getattr(stored, "ordered", False)
         ):
             return typed.rename(column)
         codes, cells = self._distinct(column)
