@@ -1,7 +1,10 @@
 """Checks of arguments and arrays, with errors that name the cause."""
 
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,7 @@ from weightkit._types import Array
 
 # The Gram matrix of this many members takes 3.2 GB, and a fit holds a few such matrices.
 MAX_MEMBERS = 20_000
+_LEAST_MATRICES = 2
 
 
 def check_member_count(n_members: int) -> None:
@@ -22,6 +26,30 @@ def check_member_count(n_members: int) -> None:
             f"{n_members:,} members is past the limit of {MAX_MEMBERS:,}: their Gram matrix alone "
             f"would take {8e-9 * n_members**2:.1f} GB."
         )
+
+
+def check_memory(n_members: int) -> None:
+    """Refuse at once a fit that would run out of memory only after reading every row."""
+    needed, available = _LEAST_MATRICES * 8 * n_members**2, _memory_limit()
+    if needed > available:
+        raise ValueError(
+            f"{n_members:,} members need over {needed / 1e9:.1f} GB for their Gram matrices, and "
+            f"this process may use {available / 1e9:.1f} GB. Cut the model down first with keep()."
+        )
+
+
+def _memory_limit() -> float:
+    """The least of the machine's, the container's and the process's bytes, where they are known."""
+    limits = [np.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError):
+        import resource  # not on Windows
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
 
 
 def check_count(name: str, value: Any, minimum: int = 1) -> int:

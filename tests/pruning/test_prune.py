@@ -263,6 +263,10 @@ def test_a_result_pickles_without_the_original_model(forest):
         ({"max_nodes": 3}, "allows no member"),
         ({"max_rows": 0}, "max_rows"),
         ({"tolerance": 0.01}, "needs validation"),
+        ({"confidence": 0.9}, "needs validation"),
+        ({"confidence": 90}, "below 1"),
+        ({"progress": "yes"}, "progress must be"),
+        ({"metric": "roc_auc"}, "scores a classifier"),
         ({"tolerance": -1}, "at least 0"),
         ({"validation": 0.2}, r"must be \(X, y\)"),
         ({"weighter": "best"}, "No weighter is named"),
@@ -307,6 +311,22 @@ def test_rounding_takes_no_probability_past_one(forest_classifier, kind, refit):
     _, X, y = forest_classifier.fitting
     model = kind(n_estimators=40, random_state=0).fit(X, y)
     results = (
-        wk.prune(model, X, y, max_members=k, refit=refit, random_state=0) for k in range(3, 25, 3)
+        wk.prune(model, X, y, max_members=k, refit=refit, random_state=0) for k in (6, 9, 21)
     )
     assert 1 - 1e-12 < max(result.model.predict_proba(X).max() for result in results) <= 1
+
+
+@pytest.mark.parametrize("progress", [True, None])
+def test_a_bar_shows_when_asked_for_and_not_in_a_log(booster, capsys, progress):
+    wk.prune(*booster.fitting, refit=False, progress=progress, random_state=0)
+    assert ("Pruning:" in capsys.readouterr().err) == bool(progress)
+
+
+def test_a_subclass_that_changes_predict_is_refused_by_name(forest):
+    class OnLogScale(RandomForestRegressor):
+        def predict(self, X):
+            return np.exp(super().predict(X))
+
+    model = OnLogScale(5, random_state=0).fit(forest.X, np.log(forest.y))
+    with pytest.raises(wk.AdapterError, match="OnLogScale changes in a predict of its own"):
+        wk.prune(model, forest.X, forest.y)

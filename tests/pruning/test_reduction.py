@@ -3,9 +3,11 @@ import tracemalloc
 import joblib
 import numpy as np
 import pytest
+import xgboost
 from numpy.testing import assert_allclose, assert_array_equal
 
 import weightkit as wk
+from weightkit import _checks
 from weightkit.inputs import rows as _rows
 
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
@@ -68,6 +70,25 @@ def test_too_many_members_are_refused_before_any_work():
 
 
 def test_another_backend(forest):
-    expected = wk.prune(*forest.fitting, random_state=0)
+    options = {"weighter": "greedy", "refit": False, "random_state": 0}
+    expected = wk.prune(*forest.fitting, **options)
     with joblib.parallel_config("loky"):
-        assert_array_equal(wk.prune(*forest.fitting, n_jobs=2, random_state=0).kept, expected.kept)
+        assert_array_equal(wk.prune(*forest.fitting, n_jobs=2, **options).kept, expected.kept)
+
+
+def test_members_that_cannot_fit_in_memory_are_refused_before_any_work(monkeypatch):
+    class Large(wk.Adapter):
+        n_members = 20_000
+        member_predictions = rebuild = None
+
+    monkeypatch.setattr(_checks, "_memory_limit", lambda: 4e9)
+    with pytest.raises(ValueError, match=r"need over 6\.4 GB.*may use 4\.0 GB"):
+        wk.prune(Large(None), np.ones((5, 1)), random_state=0)
+
+
+def test_a_container_stays_on_threads_under_a_process_backend(binary_booster):
+    model, rows = binary_booster.model.get_booster(), xgboost.DMatrix(binary_booster.X)
+    expected = wk.prune(model, rows, refit=False, random_state=0)
+    with joblib.parallel_config("loky"):
+        result = wk.prune(model, rows, refit=False, n_jobs=2, random_state=0)
+    assert_array_equal(result.weights, expected.weights)

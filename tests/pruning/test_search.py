@@ -143,3 +143,19 @@ def test_metrics_match_scikit_learn(request, name, metric, reference, method, hi
     expected = reference(case.y_test, predicted, sample_weight=weight)
     assert summary["loss"]["after"] == pytest.approx(expected, rel=1e-4)
     assert summary["higher_is_better"] is higher
+
+
+def test_confidence_goes_down_until_a_bound_fails_and_the_rows_choose_nothing_else(booster):
+    options = {"validation": booster.test, "refit": False, "random_state": 0}
+    lucky = wk.prune(*booster.fitting, tolerance=0.1, target="model", **options)
+    sure = wk.prune(*booster.fitting, tolerance=0.1, confidence=0.99, **options)
+    summary = sure.to_dict()
+    assert len(lucky.kept) < len(sure.kept) < 90
+    assert summary["bound"]["confidence"] == 0.99
+    assert summary["bound"]["change"] <= 0.1
+    assert (summary["met_tolerance"], summary["optimistic"]) == (True, False)
+    unaided = wk.prune(*booster.fitting, max_members=len(sure.kept), refit=False, random_state=0)
+    np.testing.assert_array_equal(sure.kept, unaided.kept)
+    smaller = {"max_members": int(0.75 * len(sure.kept)), "target": "model", "confidence": 0.99}
+    assert wk.prune(*booster.fitting, **smaller, **options).to_dict()["bound"]["change"] > 0.1
+    assert "With 90% confidence" in str(lucky)

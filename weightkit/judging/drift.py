@@ -18,12 +18,15 @@ _SIGNIFICANT = 2.0
 # In units of the original's spread.
 _LARGE_SHIFT = 0.25
 _LARGE_RATIO = 1.5
-_LOW_AGREEMENT = {"values": 0.5, "classes": 0.7}
+_LOW_R2, _LOW_AGREEMENT = 0.5, 0.7
 # How far predictions may leave the original's range, as a share of it.
 _OUT_OF_RANGE = 0.25
-# The fall in recall that is large, and the share of average precision that may be lost. On its
-# training rows the original knows each row by heart, so only a collapse there means anything.
-_LARGE_FALL, _LARGE_LOSS_OF_PRECISION, _COLLAPSE = 0.1, 0.15, 0.5
+# The fall in recall that is large, and the share of average precision that may be lost.
+_LARGE_FALL, _LARGE_LOSS_OF_PRECISION = 0.1, 0.15
+# The original may know its training rows by heart, and a smaller model that does not is no worse
+# for it. So without held-out labels a class must lose this share of its recall or rate, and its
+# mean probability must also move by this ratio.
+_COLLAPSE, _MOVED_PROBABILITY = 0.5, 1.25
 
 
 class Change(NamedTuple):
@@ -148,7 +151,7 @@ def _value_findings(entry: dict[str, Any], unit: float, name: str) -> Iterator[F
     elif max(low[0] - low[1], high[1] - high[0]) > _OUT_OF_RANGE * max(high[0] - low[0], unit):
         text = f"its {name} run from {low[1]:.4g} to {high[1]:.4g}"
         yield Finding(f"{text}, not from {low[0]:.4g} to {high[0]:.4g}", False)
-    if entry["agreement"] < _LOW_AGREEMENT["values"]:
+    if entry["agreement"] < _LOW_R2:
         text = f"its {name} have an R2 of {entry['agreement']:.2f} against the original's"
         yield Finding(text, False)
 
@@ -176,8 +179,13 @@ def _of_classes(
             )
             entry["average_precision"] = Change(*map(float, scores))
         figures.append(entry)
-        findings += _class_findings(entry, said, members, is_evidence)
-    if agreement < _LOW_AGREEMENT["classes"] and len(truth) >= _LEAST_ROWS_OF_CLASS:
+        chances = [np.average(each[:, position], weights=weight) for each in (before, after)]
+        if is_evidence or max(chances) > _MOVED_PROBABILITY * min(chances):
+            findings += _class_findings(entry, said, members, is_evidence)
+    if (
+        agreement < (_LOW_AGREEMENT if is_evidence else _COLLAPSE)
+        and len(truth) >= _LEAST_ROWS_OF_CLASS
+    ):
         findings.append(Finding(f"it gives {1 - agreement:.0%} of the rows another class", False))
     return Drift(agreement, figures, findings)
 

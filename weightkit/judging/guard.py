@@ -76,7 +76,7 @@ def check_labels(
     adapter: Adapter, original: Candidate, fitting: Batch, validation: Batch | None = None
 ) -> Verdict:
     """Test the original's level, scale, class rates and calibration on both sets of rows."""
-    if getattr(adapter, "is_baseline", False):
+    if adapter.is_baseline:
         return Verdict()
     verdicts = [
         _test(adapter, batch, scored_output(adapter, original, batch), held_out)

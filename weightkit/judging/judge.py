@@ -74,11 +74,11 @@ class Judge:
         drift = measure_drift(
             before, self.predict(candidate), batch, classes, held_out=self.held_out
         )
-        return replace(drift, findings=[]) if getattr(adapter, "is_baseline", False) else drift
+        return replace(drift, findings=[]) if adapter.is_baseline else drift
 
     def keeps_meaning(self, candidate: Candidate, tolerance: float | None = None) -> bool:
         """Whether nothing is lost that the default metric would miss. A user's metric is final."""
-        if not self.metric.is_default or getattr(self.adapter, "is_baseline", False):
+        if not self.metric.is_default or self.adapter.is_baseline:
             return True
         drift = self.drift(candidate)
         if any(finding.changes_meaning for finding in drift.findings):

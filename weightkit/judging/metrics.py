@@ -55,7 +55,10 @@ class Metric:
             if self.is_default:
                 raise
             task = self._adapter.task
-            raise ValueError(f"{self.name} cannot score this {task} model: {error}") from error
+            # This is how a scorer says that it wants probabilities.
+            wants_classes = isinstance(error, AttributeError) and "predict_proba" in str(error)
+            reason = "it scores a classifier." if wants_classes else error
+            raise ValueError(f"{self.name} cannot score this {task} model: {reason}") from error
 
     @cached_property
     def yardstick(self) -> Array:

@@ -109,7 +109,7 @@ def summarise(
     loss = judge.loss(candidate) if metric.is_default else judge.loss_of_model(model, candidate)
     notes = list(notes)
     drift, bound = judge.drift(candidate), None
-    guard_alarm, drift_alarm = _guard_alarm(judge, target), _drift_alarm(drift, target)
+    guard_alarm, drift_alarm = _guard_alarm(judge, target), _drift_alarm(judge, drift, target)
     for text in guard_alarm + drift_alarm:
         warn(text)
     notes += (guard_alarm or judge.verdict.notes(target)) + drift_alarm
@@ -162,15 +162,14 @@ def _guard_alarm(judge: Judge, target: str) -> list[str]:
     return [f"{note}{scoring} {advice}" for note in judge.verdict.notes(target)]
 
 
-def _drift_alarm(drift: Drift, target: str) -> list[str]:
+def _drift_alarm(judge: Judge, drift: Drift, target: str) -> list[str]:
     if not drift.findings:
         return []
     cause = "it is too small for this model; allow a larger size"
-    if target != "model" and any(finding.changes_meaning for finding in drift.findings):
-        cause = (
-            "the original was trained toward something other than these labels, such as weighted "
-            "classes or another scale; try target='model', or a larger size"
-        )
+    if target != "model" and not judge.verdict.trusted:
+        cause = "it was fitted to labels that the original does not estimate; use target='auto'"
+    elif target != "model":
+        cause = "the fit to the labels, or too small a size; try target='model' or a larger size"
     findings = "; ".join(finding.text for finding in drift.findings[:3])
     return [f"The new model drifts from the original: {findings}. The likely cause: {cause}."]
 

@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 
 from weightkit._warnings import warn
+from weightkit.adapters.trees import TreeAdapter
+from weightkit.judging.judge import Judge
 from weightkit.pruning.method import Method
 from weightkit.pruning.pruner import Pruner
 from weightkit.pruning.subset import Subset
 
 _ROWS_PER_MEMBER = 2
 _NAMES_SHOWN = 10
+_FEW_ROUNDS = 30
 
 
 def selection_name(candidate: Subset) -> str:
@@ -53,6 +56,20 @@ def describe_choice(
         yield "The members agree on every given row, so those rows cannot tell them apart."
     if extra := pruner.n_synthetic(method, candidate):
         yield f"The fit also used {extra:,} synthetic rows, labelled by the original model."
+
+
+def suggest_compress(candidate: Subset, judge: Judge, *, counts_nodes: bool) -> Iterator[str]:
+    """Whole trees spend nodes poorly, which shows most when a booster keeps few of them."""
+    adapter = candidate.adapter
+    is_tight = counts_nodes or (adapter.kind == "sum" and len(candidate.kept) <= _FEW_ROUNDS)
+    if not is_tight or len(candidate.kept) == adapter.n_members:
+        return
+    lost_nothing = judge.held_out and judge.loss(candidate) <= judge.original_loss
+    if isinstance(adapter, TreeAdapter) and not lost_nothing and adapter.tree_format is not None:
+        yield (
+            f"At this size, compress(model, X, y, max_nodes={candidate.size.nodes}) is usually "
+            "more accurate, since it writes new trees."
+        )
 
 
 def warn_of_few_rows(pruner: Pruner, candidate: Subset) -> Iterator[str]:

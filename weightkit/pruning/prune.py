@@ -1,6 +1,5 @@
 """The main job: from a fitted ensemble to a smaller one."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -134,10 +133,7 @@ def prune(
     check_metric(metric)
     check_tolerance(tolerance, validation)
     check_confidence(confidence)
-    if confidence is not None and validation is None:
-        raise ValueError(
-            "confidence needs validation=(X_val, y_val), on which the bound is measured."
-        )
+    _check_bound_rows(confidence, validation)
     if isinstance(adapter, WrapperAdapter):
         given = Rows(X, y, sample_weight)
         run = Run(adapter, given, validation, metric, target, max_rows, random_state)
@@ -176,22 +172,16 @@ def prune(
         rows = pruner.data.sample.counted_rows(_REPORT_ROWS) if held_out is None else held_out
         whole, validated = Subset.whole(adapter), held_out is not None
         judge = Judge(adapter, rows, whole, metric, held_out=validated, verdict=pruner.verdict)
-        search = SizeSearch(
-            pruner, method, budget, judge, None if tolerance is None else confidence, bar
-        )
-        found = None if tolerance is None else search.smallest_within(tolerance)
-        missed = tolerance is not None and found is None
-        if is_whole := missed and budget.allows(whole.kept):
-            candidate = replace(whole, weighter=search.last_weighter())
-        else:
-            candidate = found[0] if found else search.at(budget.max_members)
-        pruned = found[1] if found else pruner.build(candidate)
+        level = None if tolerance is None else confidence
+        search = SizeSearch(pruner, method, budget, judge, level, bar)
+        candidate, pruned, outcome = search.choose(tolerance)
 
     remarks = ["Nothing smaller meets the tolerance, so this is the whole model."]
-    if not is_whole:
+    if outcome != "whole":
         remarks = list(notes.describe_choice(pruner, method, candidate, validated=search.steered))
         remarks += notes.warn_of_few_rows(pruner, candidate)
-        remarks += [notes.missed_tolerance()] if missed else []
+        remarks += [notes.missed_tolerance()] if outcome == "missed" else []
+        remarks += notes.suggest_compress(candidate, judge, counts_nodes=max_nodes is not None)
     remarks += describe_collection(adapter, pruner.data.batch, candidate.target)
     summary = summarise(
         "Pruned",
@@ -227,6 +217,11 @@ def make_budget(
         )
     most_that_fit = int((np.cumsum(np.sort(costs)) <= max_nodes).sum())
     return Budget(min(size, most_that_fit), costs, max_nodes)
+
+
+def _check_bound_rows(confidence: float | None, validation: Any) -> None:
+    if confidence is not None and validation is None:
+        raise ValueError("confidence needs validation=(X_val, y_val), to measure the bound on.")
 
 
 def _carried_rows(adapter: Adapter, y: Any) -> tuple[Any, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from weightkit._checks import check_count, check_member_count, make_rng
+from weightkit._checks import check_count, check_member_count, check_memory, make_rng
 from weightkit._progress import Progress
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.trees import TreeAdapter
@@ -40,6 +40,7 @@ class Pruner:
         progress: Progress | None = None,
     ) -> None:
         check_member_count(adapter.n_members)
+        check_memory(adapter.n_members)
         if max_rows is not None:
             check_count("max_rows", max_rows)
         rng = make_rng(random_state)

@@ -1,7 +1,7 @@
 """Sizes: the default one, the smallest within a tolerance, and the frontier over all."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
@@ -22,6 +22,13 @@ class Point(NamedTuple):
     nodes: int
     loss: float
     refit: bool
+
+
+class Choice(NamedTuple):
+    candidate: Subset
+    model: Any
+    # "whole": nothing smaller meets the tolerance. "missed": nor does the budget allow the whole.
+    outcome: Literal["met", "whole", "missed"]
 
 
 def size_grid(largest: int) -> list[int]:
@@ -58,11 +65,20 @@ class SizeSearch:
         self._points[size], self._weighter = self.point(candidate), candidate.weighter
         return candidate
 
-    def last_weighter(self) -> Weighter | None:
-        return self._weighter or self.at(1).weighter
+    def choose(self, tolerance: float | None) -> Choice:
+        """The smallest model within the tolerance, or else the largest within the budget."""
+        if tolerance is not None and (found := self._smallest_within(tolerance)):
+            return Choice(*found, "met")
+        whole = Subset.whole(self._pruner.adapter)
+        if tolerance is not None and self._budget.allows(whole.kept):
+            whole = replace(whole, weighter=self._weighter or self.at(1).weighter)
+            return Choice(whole, self._pruner.build(whole), "whole")
+        largest = self.at(self._budget.max_members)
+        return Choice(
+            largest, self._pruner.build(largest), "met" if tolerance is None else "missed"
+        )
 
-    def smallest_within(self, tolerance: float) -> tuple[Subset, Any] | None:
-        """The smallest candidate that the judge accepts, and its model."""
+    def _smallest_within(self, tolerance: float) -> tuple[Subset, Any] | None:
         largest = min(self._budget.max_members, self._pruner.adapter.n_members - 1)
         if self._confidence is None:
             return self._first_to_pass(largest, tolerance)
