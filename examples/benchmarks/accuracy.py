@@ -1,9 +1,8 @@
 """Pruning against its rivals: keeping the first members, and retraining a smaller model.
 
-    python examples/benchmarks/accuracy.py --data DIR
+    python examples/benchmarks/accuracy.py [--data DIR] [--tables NAME ...]
 
-Runs on concrete and on each table of DIR that is named in --tables. A table is a CSV file whose
-last column is the target. Rows are split in half, and prune sees only the training half.
+Rows are split in half, and prune sees only the training half. Times are CPU times.
 """
 
 import argparse
@@ -15,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from lightgbm import LGBMClassifier, LGBMRegressor
+from public_tables import CLASSIFICATION, as_numbers, read_table
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.metrics import accuracy_score, root_mean_squared_error
 from sklearn.model_selection import train_test_split
@@ -23,8 +23,7 @@ from xgboost import XGBClassifier, XGBRegressor
 
 import weightkit as wk
 
-CONCRETE = Path(__file__).parents[1] / "data" / "concrete.csv"
-TABLES = ["california_housing", "spambase", "phoneme", "satimage", "letter"]
+TABLES = ["concrete", "california_housing", "spambase", "phoneme", "satimage", "credit"]
 LEARNING_RATES = [0.1, 0.2, 0.3, 0.5]
 COLUMNS = ["first", "retrained", "ours", "no budget"]
 COSTS = ["prune/train", "predict speed-up", "times fewer bytes"]
@@ -41,8 +40,8 @@ def make_model(library, classify, seed):
 
 
 def timed(function, *args, **kwargs):
-    start = time.perf_counter()
-    return function(*args, **kwargs), time.perf_counter() - start
+    start = time.process_time()
+    return function(*args, **kwargs), time.process_time() - start
 
 
 def predict_first(library, model, X, count):
@@ -76,7 +75,8 @@ def trial(X, y, classify, library, seed):
         return min(timed(each.predict, X_test)[1] for _ in range(2))
 
     rates = [{}] if library == "forest" else [{"learning_rate": rate} for rate in LEARNING_RATES]
-    saved = result.to_dict()["bytes"]
+    summary = result.to_dict()
+    saved = summary["bytes"]
     return {
         "full": 100 * full if classify else full,
         "first": change(predict_first(library, model, X_test, size)),
@@ -86,18 +86,19 @@ def trial(X, y, classify, library, seed):
         "no budget": change(unbudgeted.model.predict(X_test)),
         "no budget, fewer": model.n_estimators / len(unbudgeted.kept),
         "members": len(result.kept),
+        "alarm": summary["guard"] is not None or summary["drift"]["large"],
         "prune/train": pruning / training,
         "predict speed-up": latency(model) / latency(result.model),
         "times fewer bytes": saved["before"] / saved["after"],
     }
 
 
-def read(path):
-    table = pd.read_csv(path)
-    y = table.iloc[:, -1]
-    classify = y.dtype.kind not in "if" or y.nunique() <= 10
+def read(name, folder):
+    table, classify = read_table(name, folder), name in CLASSIFICATION
+    X, y = table.iloc[:, :-1], table.iloc[:, -1]
+    X = X.astype({column: "category" for column in X if X[column].dtype.kind not in "fiub"})
     labels = pd.factorize(y, sort=True)[0] if classify else y.to_numpy(float)
-    return table.iloc[:, :-1].to_numpy(float), labels, classify
+    return as_numbers(X).to_numpy(), labels, classify
 
 
 def print_rows(header, rows):
@@ -126,6 +127,7 @@ def report(runs):
         for key, row in costs.iterrows()
     ]
     print_rows(["table", "model", "members", *COSTS], rows)
+    print(f"The guard or the drift check spoke up in {runs['alarm'].sum()} of {len(runs)} runs.")
     print(f"With no budget: at least {runs['no budget, fewer'].min():.1f} times fewer members.")
 
 
@@ -136,11 +138,10 @@ def main():
     parser.add_argument("--seeds", type=int, default=5)
     args = parser.parse_args()
     warnings.filterwarnings("ignore", "X does not have valid feature names")
-    paths = [CONCRETE, *(args.data / f"{name}.csv" for name in args.tables if args.data)]
-    cases = [(path, library) for path in paths for library in ("forest", "XGBoost", "LightGBM")]
+    cases = [(name, kind) for name in args.tables for kind in ("forest", "XGBoost", "LightGBM")]
     runs = []
-    for path, library in tqdm(cases, disable=None):
-        X, y, classify = read(path)
+    for name, library in tqdm(cases, disable=None):
+        X, y, classify = read(name, args.data)
         # Compile and import outside the timings.
         sample = np.random.default_rng(0).permutation(len(y))[:2500]
         warm = (
@@ -148,7 +149,7 @@ def main():
         )
         wk.prune(warm, X[sample], y[sample], random_state=0)
         for seed in range(args.seeds):
-            labels = {"table": path.stem, "library": library, "classify": classify}
+            labels = {"table": name, "library": library, "classify": classify}
             runs.append(labels | trial(X, y, classify, library, seed))
     report(pd.DataFrame(runs))
 

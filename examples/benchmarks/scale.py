@@ -1,4 +1,4 @@
-"""Time and memory of prune at scale, on Friedman's first function with 10 features.
+"""CPU time and memory of prune at scale, on Friedman's first function with 10 features.
 
     python examples/benchmarks/scale.py [rows] [floor] [members]
 
@@ -53,9 +53,9 @@ def train(library, n_rows, n_members=500):
 def seconds(function, repeats=1):
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         function()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 

@@ -49,7 +49,9 @@ def test_refitted_leaves_keep_monotone_directions_and_still_help(train):
         steps = DIRECTIONS[feature] * np.diff(pruned.predict(rows).reshape(100, 40))
         assert steps.min() >= -1e-6
         assert steps.max() > 0.1
-    assert pruned.score(X, y) > wk.prune(model, X, y, refit=False, **options).model.score(X, y)
+    copies = [wk.prune(model, X, max_members=6, refit=r, random_state=0) for r in (True, False)]
+    refitted, reweighted = (each.model.score(probes, model.predict(probes)) for each in copies)
+    assert refitted > reweighted
 
 
 @pytest.mark.parametrize(

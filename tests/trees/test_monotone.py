@@ -33,7 +33,7 @@ def test_directions_are_those_that_a_full_grid_shows():
 
 
 def test_the_pairs_cover_every_step_of_a_row_with_gaps_too():
-    rng, values = np.random.default_rng(0), [0, 1, 2, 3, np.nan]
+    rng, values = np.random.default_rng(0), [0, 1, 2, 3, 4, np.nan]
     rows = np.array(list(product(values, values, range(4))))[:, ::-1]
     for _ in range(100):
         tree = random_tree(rng)

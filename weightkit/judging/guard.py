@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from weightkit._types import Array
 from weightkit.adapters.base import Adapter
@@ -18,8 +19,8 @@ from weightkit.judging.metrics import Metric
 
 # How many of the fitting rows to test on: enough to hold dozens of a class of 1%.
 GUARD_ROWS = 5000
-# A mismatch must be this many standard errors, and also as large as the constants below.
-_SIGNIFICANT, _LEAST_ROWS = 4.0, 8
+# A mismatch must be less likely by chance than this, and also as large as the constants below.
+_BY_CHANCE, _LEAST_ROWS = 3e-5, 8
 # The mean error, as a share of the errors' deviation and of the labels'.
 _BIAS_IN_ERRORS, _BIAS_IN_LABELS = 0.2, 0.02
 # The slope of the labels on the output. Shrinkage and averaging take it well past 1, more so in a
@@ -105,16 +106,18 @@ def implied_class_weights(labels: Array, chances: Array, weight: Array) -> Array
 
 class _Mean(NamedTuple):
     value: float
-    error: float
+    margin: float  # how far chance alone might take it
 
     @classmethod
     def of(cls, values: Array, weight: Array) -> "_Mean":
         share = weight / weight.sum()
         value = float(share @ values)
-        return cls(value, float(np.linalg.norm(share * (values - value))))
+        count = np.count_nonzero(weight)
+        error = np.linalg.norm(share * (values - value)) * count / (count - 2)
+        return cls(value, float(-stdtrit(count - 2, _BY_CHANCE) * error))
 
     def exceeds(self, size: float) -> bool:
-        return self.value > max(size, _SIGNIFICANT * self.error)
+        return self.value > max(size, self.margin)
 
 
 def _weights(batch: Batch) -> Array:
@@ -156,7 +159,7 @@ def _test_values(labels: Array, output: Array, weight: Array, *, is_vote: bool) 
         position = (output - predicted) / width**2
         slope = np.average(position * (labels - level), weights=weight)
         unexplained = labels - level - slope * (output - predicted)
-        margin = _SIGNIFICANT * _Mean.of(position * unexplained, weight).error
+        margin = _Mean.of(position * unexplained, weight).margin
         too_wide = width > _TOO_WIDE * spread and slope + margin < 1
         too_narrow = slope > (_STEEP_IN_VOTE if is_vote else _STEEP) and slope - margin > 1
         if too_wide or too_narrow or slope + margin < 0:
@@ -176,7 +179,9 @@ def _test_quantiles(adapter: Adapter, batch: Batch, output: Array) -> Verdict:
     best, actual = (metric.row_losses(each) for each in (0 * predicted + constant, predicted))
     below = np.average(predicted >= columns.T, axis=0, weights=batch.weight)
     one_sided = np.minimum(below, 1 - below).max() < 0.01
-    if one_sided and _Mean.of(actual - 1.5 * best, _weights(batch)).exceeds(0):
+    by_chance = np.where(below > 0.5, levels, 1 - levels).min() ** len(batch)
+    excess = _Mean.of(actual - best, _weights(batch))
+    if one_sided and (excess.exceeds(best.mean()) or (excess.value > 0 and by_chance < _BY_CHANCE)):
         return Verdict(f"{below[0]:.0%} of them are below its {levels[0]:g} quantile", False)
     return Verdict()
 
