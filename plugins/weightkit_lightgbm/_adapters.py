@@ -147,14 +147,14 @@ class LeafAdapter(LightGBMAdapter, wk.TreeAdapter):
         if self._text.is_average:
             n_rounds = booster.current_iteration()
             raw /= booster.best_iteration if booster.best_iteration > 0 else n_rounds
-        return raw * self._scale
+        return np.asarray(raw * self._scale)
 
     def _sum_of_leaves(self, features: Array) -> Array:
         total = np.zeros((self.n_outputs, len(features)))
         for tree, landed in zip(self.trees, self._land(features).T, strict=True):
             total[tree.output] += tree.values.take(landed)
         raw = total.T * self.weights[0] + self.intercept
-        return raw[:, 0] if self.n_outputs == 1 else raw
+        return np.asarray(raw[:, 0] if self.n_outputs == 1 else raw)
 
 
 class LinearAdapter(LightGBMAdapter):

@@ -73,7 +73,7 @@ def write_split_tree(
     """
     is_leaf = tree.left < 0
     splits, leaves = np.flatnonzero(~is_leaf), np.flatnonzero(is_leaf)
-    numbers = np.where(is_leaf, -np.cumsum(is_leaf), np.cumsum(~is_leaf) - 1)
+    numbers = np.where(is_leaf, -np.cumsum(is_leaf.astype(int)), np.cumsum(~is_leaf) - 1)
     cover = np.ones(len(is_leaf), int) if tree.cover is None else np.rint(tree.cover).astype(int)
     left, right, features = tree.left[splits], tree.right[splits], tree.feature[splits]
     # Feature importances skip a split whose gain is not positive.

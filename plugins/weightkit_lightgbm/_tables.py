@@ -1,19 +1,24 @@
 """Giving a table that was read from a file the categories of a LightGBM model."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from weightkit.adapters.categories import as_categories, share_known
 from weightkit_lightgbm._text import ModelText
 
 
-def read_categories(text: ModelText, stored: Sequence[list[Any]] | None) -> dict[int, list[Any]]:
+def read_categories(
+    text: ModelText, stored: Sequence[list[Any]] | None
+) -> dict[int, list[Any] | None]:
     """The columns that were pandas categoricals, as far as the model alone tells them.
 
     ``stored`` has the categories of each, in the order of the columns, but not which they are.
-    Columns of bare codes are numbers like any others, and are left out.
+    Where that leaves doubt, a declared column has None, and its values settle the matter later.
+    Otherwise a column of bare codes is numbers like any others, and is left out.
     """
     stored, declared = stored or [], _declared(text)
     varied = {at for at, seen in enumerate(text.ranges) if seen != "none"}
@@ -26,7 +31,9 @@ def read_categories(text: ModelText, stored: Sequence[list[Any]] | None) -> dict
             # Every way to place the lists in order lies between the leftmost and the rightmost.
             mirrored = _first_in_order([[-at for at in reversed(row)] for row in reversed(fitting)])
             places = zip(leftmost, reversed(mirrored), stored, strict=True)
-            return {left: known for left, right, known in places if left == -right}
+            found = {left: known for left, right, known in places if left == -right}
+            in_doubt = sorted(declared) if len(found) < len(stored) else []
+            return {**dict.fromkeys(in_doubt), **found}
     return {}
 
 
@@ -70,9 +77,28 @@ def encode_categories(table: Any, text: ModelText, stored: Sequence[list[Any]] |
             )
         return table
     table = table.copy()
-    for index, categories in zip(_locate(table, text, stored, words), stored, strict=True):
+    # Text that is mostly numbers, in a declared column, may be bare codes.
+    maybe_codes = {at for at in words & _declared(text) if _is_mostly_numbers(table.iloc[:, at])}
+    located = _locate(table, text, stored, words - maybe_codes)
+    for index, categories in zip(located, stored, strict=True):
         table.isetitem(index, as_categories(table.iloc[:, index], categories))
+    for index in maybe_codes - set(located):
+        table.isetitem(index, _as_codes(table.iloc[:, index]))
     return table
+
+
+def _is_mostly_numbers(column: Any) -> bool:
+    return bool(2 * pd.to_numeric(column, errors="coerce").count() >= column.count())
+
+
+def _as_codes(column: Any) -> Any:
+    codes = pd.to_numeric(column, errors="coerce")
+    if words := column[codes.isna()].dropna().unique().tolist():
+        warnings.warn(
+            f"Column {column.name!r} holds codes, so text such as {words[:3]} counts as missing.",
+            stacklevel=2,
+        )
+    return codes
 
 
 def _locate(table: Any, text: ModelText, stored: Sequence[list[Any]], words: set[int]) -> list[int]:

@@ -149,7 +149,7 @@ class LeafAdapter(XGBoostAdapter, wk.TreeAdapter):
         return leaves.reshape(-1, len(self._order)).astype(np.int32)
 
     def rebuild_leaves(self, kept: Array, values: Sequence[Array], intercept: float | Array) -> Any:
-        chosen = np.flatnonzero(np.isin(self._members, kept))
+        chosen = np.flatnonzero(np.isin(self._members, kept)).tolist()
         trees = [replace(self.trees[i], values=new) for i, new in zip(chosen, values, strict=True)]
         stored = [self._stored[index] for index in self._order[chosen]]
         return self._assemble(stored, trees, intercept)
@@ -215,7 +215,7 @@ class LeafAdapter(XGBoostAdapter, wk.TreeAdapter):
             predict_type="margin",
             validate_features=False,
         )
-        raw = np.asarray(margins, dtype=float) * self._scale
+        raw: Array = np.asarray(margins, dtype=float) * self._scale
         return raw.reshape(-1) if self._width == 1 else raw.reshape(-1, self._width)
 
     @property

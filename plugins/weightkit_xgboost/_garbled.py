@@ -6,11 +6,10 @@ categories can be read, and the others must be found among the values of a table
 """
 
 import codecs
-import warnings
 from collections.abc import Sequence
 from functools import cache
 from itertools import accumulate, count, pairwise
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 import xgboost
@@ -29,9 +28,12 @@ def cuts_text_short() -> bool:
     return stored is not None and len(stored["enc"][0]["values"]) < len("é".encode())
 
 
-def recover_categories(
-    text: bytes, lengths: Array, values: set[str], name: Any
-) -> list[str] | None:
+class Recovered(NamedTuple):
+    categories: list[str]
+    is_order_assumed: bool
+
+
+def recover_categories(text: bytes, lengths: Array, values: set[str]) -> Recovered | None:
     """Categories that XGBoost would store as ``text``; None if ``values`` do not settle them."""
     try:
         readable = codecs.getincrementaldecoder("utf-8")().decode(text)
@@ -41,20 +43,13 @@ def recover_categories(
     whole = [readable[start:stop] for start, stop in edges if stop <= len(readable)]
     slots, others = lengths[len(whole) :].tolist(), values - set(whole)
     cut_off = text[len("".join(whole).encode()) :]
-    rest = _by_length(slots, others, cut_off)
-    if rest is None:
-        # pandas sorts categories, unless it is given their order.
-        rest = sorted(others)
-        if whole + rest != sorted(whole + rest) or [len(word) for word in rest] != slots:
-            return None
-        if "".join(rest).encode().startswith(cut_off):
-            warnings.warn(
-                f"XGBoost stored the non-ASCII categories of column {name!r} cut short. They are "
-                "taken to be this table's values in sorted order, as pandas makes them. If "
-                "training gave them another order, prune the model from Python.",
-                stacklevel=2,
-            )
-    return whole + rest if "".join(rest).encode().startswith(cut_off) else None
+    placed = _by_length(slots, others, cut_off)
+    # pandas sorts categories, unless it is given their order.
+    rest = sorted(others) if placed is None else placed
+    if placed is None and whole + rest != sorted(whole + rest):
+        return None
+    fits = [len(word) for word in rest] == slots and "".join(rest).encode().startswith(cut_off)
+    return Recovered(whole + rest, is_order_assumed=placed is None) if fits else None
 
 
 def _by_length(slots: Sequence[int], values: set[str], cut_off: bytes) -> list[str] | None:

@@ -1,5 +1,6 @@
 """Giving a table that was read from a file the categories of an XGBoost model."""
 
+import warnings
 from itertools import pairwise
 from typing import Any
 
@@ -8,7 +9,7 @@ from pandas.api.types import is_numeric_dtype
 
 from weightkit.adapters.categories import as_categories
 from weightkit_xgboost._document import Json, tree_section
-from weightkit_xgboost._garbled import cuts_text_short, recover_categories
+from weightkit_xgboost._garbled import Recovered, cuts_text_short, recover_categories
 
 
 class Encodings:
@@ -20,7 +21,7 @@ class Encodings:
         types = learner.get("feature_types") or []
         self.columns = tuple(index for index, kind in enumerate(types) if kind == "c")
         # What earlier tables have shown of categories that are stored cut short.
-        self._recovered: dict[int, list[str]] = {}
+        self._recovered: dict[int, Recovered] = {}
 
     def count(self, column: int) -> int:
         """How many categories are stored for a column; 0 if the model takes bare codes."""
@@ -66,15 +67,13 @@ class Encodings:
         encoding = self._stored[index]
         if "offsets" not in encoding:  # XGBoost insists on the type of integer that it stored
             return encoding["values"].astype(encoding["values"].dtype.newbyteorder("="))
-        if known := self.known(index) or self._recovered.get(index):
+        if known := self.known(index):
             return known
         values = {str(value) for value in column.dropna().unique()}
-        found = None
+        found = self._recovered.get(index)
         # Text from Arrow or polars is stored whole, and pandas columns then cannot match it.
-        if cuts_text_short() and not values <= set(_words(encoding) or ()):
-            found = recover_categories(
-                _text(encoding), np.diff(encoding["offsets"]), values, column.name
-            )
+        if found is None and cuts_text_short() and not values <= set(_words(encoding) or ()):
+            found = recover_categories(_text(encoding), np.diff(encoding["offsets"]), values)
         if found is None:
             raise ValueError(
                 f"XGBoost 3.1 and 3.2 do not keep the non-ASCII categories of column "
@@ -82,9 +81,16 @@ class Encodings:
                 "table that holds every category and no other, or prune the model from Python "
                 "with the DataFrame's categories set as they were for training."
             )
-        if values >= set(found):
+        if found.is_order_assumed:
+            warnings.warn(
+                f"XGBoost stored the non-ASCII categories of column {column.name!r} cut short. "
+                "They are taken to be the table's values in sorted order, as pandas makes them. If "
+                "training gave them another order, prune the model from Python.",
+                stacklevel=2,
+            )
+        if values >= set(found.categories):
             self._recovered[index] = found
-        return found
+        return found.categories
 
 
 def _text(encoding: Json) -> bytes:

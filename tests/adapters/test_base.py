@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import weightkit as wk
+from weightkit.adapters.categories import as_categories
 
 
 class Careless(wk.Adapter):
@@ -36,3 +37,14 @@ def test_rebuild_takes_lists_and_keywords():
 def test_rebuild_refuses_members_and_weights_that_do_not_fit(kept, weights, message):
     with pytest.raises(ValueError, match=message):
         Careless(None).rebuild(kept, weights, 0.0)
+
+
+def test_an_adapter_that_only_converts_tables_still_has_categories():
+    class Converts(Careless):
+        feature_names = ("price", "doors")
+
+        def table_to_input(self, table):
+            return table.assign(doors=as_categories(table["doors"], ["2", "4", "5more"]))
+
+    assert Converts(None).categories == {1: ["2", "4", "5more"]}
+    assert Careless(None).categories == {}

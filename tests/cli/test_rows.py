@@ -86,6 +86,16 @@ def test_categories_reach_the_model_as_in_training(read, data, library):
     np.testing.assert_array_equal(rows.y, y)
 
 
+def test_lightgbm_columns_that_could_swap_their_categories_are_told_apart(read, data):
+    X, y = data
+    # "rooms" has the range of an ordered categorical, and "shop" is declared but holds bare codes.
+    X = X.assign(shop=X["zone"].cat.codes)
+    X.insert(0, "rooms", np.arange(400) % 3)
+    model = MODELS["lightgbm"]().fit(X, y, categorical_feature=[*CATEGORIES, "shop"])
+    assert wk.adapt(model).categories[2] is None
+    np.testing.assert_array_equal(model.predict(read(model, X).X), model.predict(X))
+
+
 def test_catboost_trained_on_padded_codes_read_as_numbers(read, data):
     X, y = data
     model = MODELS["catboost"]().fit(X, y)

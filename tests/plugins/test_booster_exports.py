@@ -89,9 +89,10 @@ def test_smaller_models_export_as_the_original_does(name, export, trained):
         assert_exports(export, case.library, adapter, model, rows)
 
 
-@pytest.mark.parametrize("export", [by_onnx, by_treelite, by_shap])
 @pytest.mark.parametrize("name", ["xgboost:binary", "lightgbm:binary"])
-def test_the_result_of_prune_exports(name, export, trained):
+@pytest.mark.parametrize("verb", ["prune", "compress"])
+def test_the_result_of_each_verb_exports(verb, name, trained):
     case = trained(name)
-    pruned = wk.prune(case.model, case.X, case.y, max_nodes=30, random_state=0).model
-    assert_exports(export, case.library, wk.adapt(pruned), pruned, case.X[:60].astype(np.float32))
+    small = getattr(wk, verb)(case.model, case.X, case.y, max_nodes=30, random_state=0).model
+    for export in (by_onnx, by_treelite, by_shap):
+        assert_exports(export, case.library, wk.adapt(small), small, case.X.astype(np.float32))

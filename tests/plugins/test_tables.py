@@ -62,7 +62,7 @@ def test_lightgbm_tells_ordered_declared_and_plain_columns_apart(samples):
     model.fit(X, samples.y, categorical_feature=["colour", "code"])
     assert_reads_back(model, X, (X["size"] != 70).to_numpy())
     # Three columns have the codes 0 to 2, so the model alone cannot place its two lists.
-    assert wk.adapt(model).categories == {}
+    assert wk.adapt(model).categories == {1: None, 6: None}
     with pytest.raises(ValueError, match="do not single them out"):
         wk.adapt(model).table_to_input(through_csv(X).assign(size=0.5))
 
@@ -102,7 +102,9 @@ def test_xgboost_never_guesses_cut_off_categories_in_silence():
     with pytest.warns(UserWarning, match="in sorted order"):
         adapter.table_to_input(table)
     # A later table, such as the validation file, need not hold them all again.
-    assert_allclose(model.predict(adapter.table_to_input(table[some])), model.predict(X)[some])
+    with pytest.warns(UserWarning, match="in sorted order"):
+        rows = adapter.table_to_input(table[some])
+    assert_allclose(model.predict(rows), model.predict(X)[some])
 
 
 def test_catboost_takes_whole_floats_but_not_gaps(trained):

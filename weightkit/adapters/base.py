@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from weightkit._types import Array
-from weightkit.adapters.encoders import encoded_categories
+from weightkit.adapters.encoders import encoded_categories, typed_categories
 from weightkit.errors import AdapterError
 
 
@@ -146,9 +146,11 @@ class Adapter(ABC):
 
         None stands for values that the model does not record, as when it keeps only their hashes.
         The default finds the scikit-learn encoders in the model, whose values may include the NaN
-        or None that marked a gap in training.
+        or None that marked a gap in training. Failing that, it reads the types that
+        :meth:`table_to_input` gives to a blank row.
         """
-        return encoded_categories(self.model, self.feature_names)
+        names = self.feature_names or range(getattr(self.model, "n_features_in_", 0))
+        return encoded_categories(self.model, names) or typed_categories(self.table_to_input, names)
 
     def inverse_link(self, raw: Array) -> Array:
         """From raw predictions to what :meth:`predict` gives."""

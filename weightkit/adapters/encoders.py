@@ -1,6 +1,6 @@
-"""Finding the scikit-learn encoders inside a model that receive its raw features."""
+"""Finding the categories of a model whose adapter does not state them."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,23 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import Pipeline
 
 
-def encoded_categories(model: Any, feature_names: Sequence[str] | None) -> dict[int, list[Any]]:
-    """The encoders' categories, by the position of the feature."""
-    names = feature_names or range(getattr(model, "n_features_in_", 0))
+def encoded_categories(model: Any, names: Sequence[Hashable]) -> dict[int, list[Any]]:
+    """Those of the scikit-learn encoders that receive the raw features, by their position."""
     return dict(_encoders(model, list(range(len(names))), list(names)))
+
+
+def typed_categories(
+    convert: Callable[[Any], Any], names: Sequence[Hashable]
+) -> dict[int, list[Any]]:
+    """Those of the pandas categoricals that ``convert`` makes of a row of missing values."""
+    try:
+        converted = convert(pd.DataFrame(np.full((1, len(names)), np.nan), columns=list(names)))
+    except (LookupError, TypeError, ValueError):  # it takes no missing values
+        return {}
+    if not isinstance(converted, pd.DataFrame) or converted.shape[1] != len(names):
+        return {}
+    dtypes = enumerate(converted.dtypes)
+    return {at: d.categories.tolist() for at, d in dtypes if isinstance(d, pd.CategoricalDtype)}
 
 
 def _encoders(
