@@ -25,7 +25,12 @@ _LINKS: dict[str, Link] = {
     **dict.fromkeys(["count:poisson", "reg:gamma", "reg:tweedie"], "log"),
     **dict.fromkeys(["survival:cox", "survival:aft"], "log"),
 }
-_SCORED = ("reg:", "count:", "multi:", "binary:")
+# The objectives that can be scored against labels. Any other is imitated on its margins.
+_SCORED = {
+    *(name for name in _LINKS if not name.startswith("survival:")),
+    *("reg:squarederror", "reg:squaredlogerror", "reg:pseudohubererror", "reg:absoluteerror"),
+    "reg:quantileerror",
+}
 _USUAL_LOSSES = ("reg:squarederror", "reg:logistic", "count:poisson", "multi:", "binary:logi")
 # These predict a label or a margin, where the link gives something else.
 _READ_FROM_MARGINS = ("binary:logitraw", "binary:hinge", "multi:softmax")
@@ -75,7 +80,7 @@ class XGBoostAdapter(wk.Adapter):
 
     @property
     def task(self) -> Literal["regression", "classification", "quantile", "raw"]:
-        scored = self._objective.startswith(_SCORED) and not self._has_custom_objective()
+        scored = self._objective in _SCORED and not self._has_custom_objective()
         return super().task if scored else "raw"
 
     @property
@@ -104,7 +109,9 @@ class XGBoostAdapter(wk.Adapter):
         }
 
     def predict(self, model: Any, X: Any) -> Array:
-        from_margins = self._objective in _READ_FROM_MARGINS
+        # XGBoost 3.4 puts a row's quantiles or expectiles in order, which is no sum of trees.
+        is_ordered = self._width > 1 and self._objective.endswith("tileerror")
+        from_margins = is_ordered or self._objective in _READ_FROM_MARGINS
         if isinstance(model, xgboost.Booster) or isinstance(X, xgboost.DMatrix):
             options = {"output_margin": from_margins, "iteration_range": (0, count_rounds(model))}
             predicted = ask(booster_of(model), self._as_matrix(X), **options)

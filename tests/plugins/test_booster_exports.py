@@ -82,6 +82,8 @@ CASES = [
 
 @pytest.mark.parametrize(("name", "export"), CASES)
 def test_smaller_models_export_as_the_original_does(name, export, trained):
+    if name == "xgboost:vector-leaves":
+        pytest.importorskip("xgboost", "3.2", reason="treelite cannot read older vector leaves")
     case = trained(name)
     adapter = wk.adapt(case.model)
     rows = adapter.split_features(case.X)[:60].astype(np.float32)

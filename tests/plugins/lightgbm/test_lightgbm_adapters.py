@@ -118,6 +118,8 @@ def test_a_model_that_stops_its_predictions_early_is_pruned_as_a_whole(samples):
 
 def test_arrow_tables_are_read_as_doubles_and_their_categories_refused(trained):
     pyarrow = pytest.importorskip("pyarrow")
+    if not getattr(lightgbm.compat, "PYARROW_INSTALLED", True):
+        pytest.skip("this LightGBM needs cffi to read Arrow")
     X = pyarrow.table({"time": 1_700_000_000 + np.arange(200), "late": np.arange(200) > 150})
     model = lightgbm.train(QUIET, lightgbm.Dataset(X, np.sin(np.arange(200) / 20)), 3)
     assert_allclose(model.predict(wk.adapt(model).split_features(X)), model.predict(X))
