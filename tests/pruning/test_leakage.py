@@ -35,3 +35,13 @@ def test_a_member_that_saw_the_rows_is_named_and_one_that_did_not_is_not(model, 
     models["cheat"] = clone(model).fit(X[seen], labels[seen])
     with pytest.warns(UserWarning, match=r"trained on these rows: 'cheat'\."):
         wk.prune(models, X[600:], labels[600:])
+
+
+def test_the_rows_of_a_cross_validation_are_known_by_their_number():
+    settings = {"verbose": -1, "num_threads": 1, "num_leaves": 3}
+    data = lightgbm.Dataset(X[:700], y[:700])
+    folds = lightgbm.cv(settings, data, 2, nfold=3, stratified=False, return_cvbooster=True)
+    with pytest.warns(UserWarning, match="'fold_0', 'fold_1', 'fold_2'"):
+        wk.prune(folds["cvbooster"], X[:700], y[:700])
+    with warnings.catch_warnings(action="error"):
+        wk.prune(folds["cvbooster"], X[700:], y[700:])

@@ -1,25 +1,25 @@
 """Noticing that a model was trained on the rows that are meant to be held out from it."""
 
-from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy.stats import chi2
 
 from weightkit._types import Array
+from weightkit.adapters.base import Adapter
 from weightkit.adapters.collection import CollectionAdapter
 from weightkit.adapters.discovery import adapt
 from weightkit.adapters.trees import TreeAdapter
 from weightkit.errors import UnsupportedModelError
-from weightkit.inputs.rows import count_rows
 from weightkit.judging.batch import Batch
 
 # About how often fresh rows would show each sign by chance, for one member.
-_FALSE_ALARMS = 1e-6
+_FALSE_ALARMS, _FALSE_ALARMS_OF_MEAN = 1e-6, 1e-3
 # Below this many rows that are hard for the others, a flawless member may just be the best one.
 _LEAST_HARD_ROWS = 20
-_TREES_TRIED = 3
+_TREES_TRIED = 10
+# Two models with half as many rows as are given could well be a plain split.
+_LEAST_FOLDS = 3
 
 
 def members_that_saw(adapter: CollectionAdapter, batch: Batch, predictions: Array) -> list[Any]:
@@ -34,7 +34,9 @@ def members_that_saw(adapter: CollectionAdapter, batch: Batch, predictions: Arra
     else:
         chances = predictions[np.arange(len(batch)), :, batch.y]
         signs = _is_flawless(chances > 1 - 1e-9)
-    members = zip(adapter.member_names, adapter.members, signs, strict=True)
+    adapters = [_adapter_of(member) for member in adapter.members]
+    signs |= _are_folds(adapters, len(batch))
+    members = zip(adapter.member_names, adapters, signs, strict=True)
     return [name for name, member, sign in members if sign or _knows_rows(member, batch.X)]
 
 
@@ -52,34 +54,62 @@ def _errors_cancel(errors: Array) -> Array:
     return np.asarray(np.abs(errors.mean(axis=0)) < _FALSE_ALARMS * chance_mean)
 
 
-def _knows_rows(member: Any, X: Any) -> bool:
-    try:
-        adapter = adapt(member)
-    except UnsupportedModelError:
+def _are_folds(adapters: list[Adapter | None], n_rows: int) -> bool:
+    """Whether the members' training rows add up as those of a cross-validation on these would."""
+    firsts = [_counted_trees(adapter)[:1] for adapter in adapters]
+    if len(firsts) < _LEAST_FOLDS or not all(firsts):
         return False
-    if adapter.seen_rows(X, np.array([0])) is not None:
+    sizes = [cover.sum() for ((_, cover),) in firsts]
+    return bool(np.ptp(sizes) <= len(sizes) and sum(sizes) == (len(sizes) - 1) * n_rows)
+
+
+def _knows_rows(adapter: Adapter | None, X: Any) -> bool:
+    if adapter is not None and adapter.seen_rows(X, np.array([0])) is not None:
         return True
-    return any(fit < _FALSE_ALARMS for fit in _leaf_count_fits(adapter, X))
+    return isinstance(adapter, TreeAdapter) and _fills_leaves_too_exactly(adapter, X)
 
 
-def _leaf_count_fits(adapter: Any, X: Any) -> Iterator[float]:
-    """For the first trees, the chance that fresh rows would match the leaves' counts this well.
+def _fills_leaves_too_exactly(adapter: TreeAdapter, X: Any) -> bool:
+    """Fresh rows reach a tree's leaves in the training rows' proportions, with a sampling error.
 
-    Fresh rows fall into a tree's leaves in about the training rows' proportions, but with sampling
-    error. Rows that hold most of the training set fall in them too exactly.
+    Rows that hold most of the training set lack that error, which a chi-squared test shows.
     """
-    if not isinstance(adapter, TreeAdapter) or count_rows(X) < _LEAST_HARD_ROWS:
-        return
-    with suppress(NotImplementedError):
-        trees = (adapter.split_trees or ())[:_TREES_TRIED]
-        for tree, landed in zip(trees, np.asarray(adapter.leaf_indices(X)).T, strict=False):
-            if tree.cover is None:
-                return
-            leaves = (tree.left < 0) & (tree.cover > 0)
-            counts = np.bincount(landed, minlength=len(leaves))[leaves]
-            expected = tree.cover[leaves] * (len(landed) / tree.cover[leaves].sum())
-            statistic = ((counts - expected) ** 2 / expected).sum()
-            # Counts are whole numbers, so in a tree of few leaves even a perfect match is no proof.
-            least = (0.25 / expected).sum() / 3
-            if leaves.sum() > 1:
-                yield float(chi2.cdf(max(statistic, least), leaves.sum() - 1))
+    trees = _counted_trees(adapter)
+    if not trees:
+        return False
+    ratios, freedoms = [], []
+    for (leaves, cover), landed in zip(trees, np.asarray(adapter.leaf_indices(X)).T, strict=False):
+        counts = np.bincount(landed, minlength=len(leaves))[leaves]
+        expected = cover * (len(landed) / cover.sum())
+        # Counts are whole numbers, so even a perfect match says only that much.
+        squares = np.maximum((counts - expected) ** 2, 1 / 12)
+        freedoms.append(max(len(cover) - 1, 1))
+        ratios.append((squares / expected).sum() / freedoms[-1])
+    # Only a booster's first tree is sure to count rows, and not their curvature. The mean over
+    # several trees varies less than one tree does, so testing it as one errs toward silence.
+    freedom = int(np.median(freedoms))
+    first, mean = (
+        chi2.cdf(ratios[0] * freedoms[0], freedoms[0]),
+        chi2.cdf(np.mean(ratios) * freedom, freedom),
+    )
+    return bool(
+        first < _FALSE_ALARMS or (len(trees) == _TREES_TRIED and mean < _FALSE_ALARMS_OF_MEAN)
+    )
+
+
+def _counted_trees(adapter: Adapter | None) -> list[tuple[Array, Array]]:
+    """For the first trees: which nodes are leaves that training reached, and their covers."""
+    trees = (adapter.split_trees or ())[:_TREES_TRIED] if isinstance(adapter, TreeAdapter) else ()
+    counted = []
+    for tree in trees:
+        if tree.cover is None or not (leaves := (tree.left < 0) & (tree.cover > 0)).any():
+            break
+        counted.append((leaves, tree.cover[leaves]))
+    return counted
+
+
+def _adapter_of(member: Any) -> Adapter | None:
+    try:
+        return adapt(member)
+    except UnsupportedModelError:
+        return None

@@ -151,7 +151,7 @@ class Run:
         if len(kept) > 1:
             shares = ", ".join(f"{getattr(piece.size, unit):,}" for piece in kept[:10])
             more = " and so on" if len(kept) > 10 else ""
-            yield f"The {len(kept)} inner models share the {unit}: {shares}{more}."
+            yield f"{unit.capitalize()} in each of its {len(kept)} inner models: {shares}{more}."
         if candidate.assembly.retuned:
             yield "Its calibration was fitted again, to the original's probabilities."
         X = self.judge.batch.X
