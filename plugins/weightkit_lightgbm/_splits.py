@@ -94,7 +94,7 @@ def write_split_tree(
         "decision_type": write_numbers(decisions),
         "left_child": write_numbers(numbers[left]),
         "right_child": write_numbers(numbers[right]),
-        "leaf_value": " ".join(_shortest(value, error) for value in values[leaves].tolist()),
+        "leaf_value": write_numbers(_shortened(values[leaves], error)),
         "leaf_count": write_numbers(cover[leaves]),
         "internal_value": _three_digits(values[splits]),
         "internal_count": write_numbers(cover[splits]),
@@ -121,7 +121,13 @@ def _three_digits(values: Array) -> str:
     return " ".join(f"{value:.3g}" for value in values.tolist())
 
 
-def _shortest(value: float, error: float) -> str:
+def _shortened(leaves: Array, error: float) -> Array:
+    """No leaf overtakes another, so that a monotone tree stays monotone."""
+    ascending, places = np.unique(leaves, return_inverse=True)
+    return np.maximum.accumulate([_shortest(leaf, error) for leaf in ascending.tolist()])[places]
+
+
+def _shortest(value: float, error: float) -> float:
     """A number within ``error`` of ``value`` that is short when LightGBM saves it.
 
     LightGBM prints 17 digits, so that 0.123 stays short but 0.124 may become 0.12399999999999999.
@@ -134,4 +140,4 @@ def _shortest(value: float, error: float) -> str:
                 near = round(value + step * 10.0**-decimals, decimals)
                 if abs(near - value) <= error and len(text := f"{near:.17g}") < len(best):
                     best = text
-    return best
+    return float(best)

@@ -94,5 +94,14 @@ def test_a_written_model_has_short_leaves_and_few_parameters(trained):
     assert len(text.partition("end of trees")[2]) < 200
 
 
+def test_shortened_leaves_keep_their_order():
+    from weightkit_lightgbm._splits import _shortened
+
+    leaves = np.sort(np.random.default_rng(0).uniform(0.1, 0.1003, 500))
+    short = _shortened(leaves, 3e-6)
+    assert np.diff(short).min() >= 0
+    assert 0 < np.abs(short - leaves).max() <= 3e-6
+
+
 def test_a_ranker_is_not_rewritten(trained):
     assert wk.adapt(trained("lightgbm:ranker").model).tree_format is None
