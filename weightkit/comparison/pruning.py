@@ -159,7 +159,10 @@ def _read_methods(weighters: Any, refit: bool | Literal["auto"]) -> dict[str, di
 
 
 def _describe_subject(model: Any, fold: Fold) -> str:
-    name = type(model.model if isinstance(model, Adapter) else model).__name__
+    kind = type(model.model if isinstance(model, Adapter) else model)
+    # Several libraries have a class of this name.
+    library = f"{kind.__module__.partition('.')[0]}." if kind.__name__ == "Booster" else ""
+    name = library + kind.__name__
     X, y, _ = fold.fitting
     rows = "chunks of rows" if is_chunked(X) else f"{count_rows(X):,} rows"
     if len(shape := getattr(X, "shape", ())) == 2:

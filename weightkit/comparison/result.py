@@ -131,10 +131,12 @@ class Comparison:
         report = Report("Comparison", self.recommendation)
         if self.code:
             report.add_code(self.code)
-        report.add_note(f"{self._note} {self.finding}")
+        position = verdict.recommended_position(*self._scores)
+        best = verdict.best_position(*self._scores)
+        adds_news = best is not None and (best != position or self._beats_full(best))
+        report.add_note(f"{self._note} {self.finding}" if adds_news else self._note)
         if plot:
             report.add_plot("Size against loss", self.plot)
-        position = verdict.recommended_position(*self._scores)
         marked = [] if position is None else [position]
         report.add_table("All methods", self._shown(), self._key(), marked=marked)
         return report
