@@ -47,7 +47,9 @@ CASES = {
         *(NUMBERS, Y, "count:poisson"),
     ),
     "catboost": (
-        catboost.CatBoostRegressor(3, loss_function="MAE", cat_features=["kind"], **QUIET).fit,
+        make_pipeline(
+            catboost.CatBoostRegressor(3, loss_function="MAE", cat_features=["kind"], **QUIET)
+        ).fit,
         *(X, Y, "MAE"),
     ),
     "boosting": (
@@ -56,7 +58,7 @@ CASES = {
     ),
     "pipeline": (
         make_pipeline(ENCODER, ensemble.RandomForestClassifier(3, random_state=0)).fit,
-        *(X, CLASSES, "clone(model)"),
+        *(X, CLASSES, "clone(copy(model)"),
     ),
 }
 
@@ -68,8 +70,10 @@ def test_the_code_makes_the_model_which_keeps_its_meaning_and_its_budget(case, m
     fit, X, y, kept_setting = CASES[case]
     weight = np.linspace(1, 2, len(y))
     adapter = wk.adapt(fit(X, y))
+    before = adapter.predict(adapter.model, X)
     small, recipe = retraining.Retrainer(adapter, Rows(X, y, weight), None, 0).best(30)
     assert 15 < wk.adapt(small).member_costs.sum() <= 30
+    np.testing.assert_array_equal(adapter.predict(adapter.model, X), before)
     assert kept_setting in recipe.code
     names = {"model": adapter.model, "X": X, "y": y, "sample_weight": weight}
     exec(recipe.code, names)

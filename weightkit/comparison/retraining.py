@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from copy import copy
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,6 +24,7 @@ _PATIENCE = 4
 # One fold judges every shape. The luckiest on a few rows is seldom the best, so the leaders are
 # judged on further folds, until enough rows have been scored.
 _FOLDS, _LEADERS, _ENOUGH_ROWS = 5, 8, 3000
+_CLONING_IMPORTS = ("from copy import copy", "from sklearn.base import clone")
 
 # The rows to train on, and the loss of a fitted model on the others.
 _Fold: TypeAlias = tuple[Rows, Callable[[Any], float]]
@@ -49,6 +51,8 @@ class Retrainer:
     def __init__(self, adapter: Adapter, rows: Rows, metric: Any, seed: int) -> None:
         if rows.y is None or adapter.task == "raw":
             raise ValueError("Retraining needs labels that the model can be scored against.")
+        if hasattr(rows.X, "num_row"):
+            raise ValueError(f"Retraining needs the table behind the {type(rows.X).__name__}.")
         self._adapter, self._rows, self._seed = adapter, rows, seed
         self._n_variants = len(self._offers(_Shape(1, 2, 1.0, 0)))
         if not self._n_variants:
@@ -168,11 +172,12 @@ def _offers(model: Any, expression: str, shape: _Shape, seed: int) -> list[_Offe
         inner, path = getattr(model, name), f".{name}"
     else:
         return []
+    # The large model is swapped out first, since not every library's models can be cloned.
     return [
         _Offer(
-            clone(model).set_params(**{name: offer.estimator}),
-            f"clone({expression}).set_params(**{{{name!r}: {offer.code}}})",
-            tuple(dict.fromkeys(["from sklearn.base import clone", *offer.imports])),
+            clone(copy(model).set_params(**{name: offer.estimator})),
+            f"clone(copy({expression}).set_params(**{{{name!r}: {offer.code}}}))",
+            tuple(dict.fromkeys([*_CLONING_IMPORTS, *offer.imports])),
         )
         for offer in _offers(inner, expression + path, shape, seed)
     ]
