@@ -18,7 +18,7 @@ def weightkit_small_estimators(
     from sklearn.base import clone
 
     given = model.get_params(deep=False)
-    size = {"max_leaf_nodes": n_leaves, "max_depth": None, "warm_start": False}
+    size: dict[str, Any] = {"max_leaf_nodes": n_leaves, "max_depth": None, "warm_start": False}
     if "max_iter" in given:
         size |= {"max_iter": n_members, "early_stopping": False, "max_features": 1.0}
         return [clone(model).set_params(**size, learning_rate=learning_rate)]

@@ -18,7 +18,7 @@ from weightkit.comparison.folds import Fold
 from weightkit.comparison.recipes import Recipe
 from weightkit.comparison.retraining import Retrainer
 from weightkit.comparison.splits import read_for_scoring
-from weightkit.comparison.trials import Settings, Trial, Trials, describe
+from weightkit.comparison.trials import Key, Settings, Trial, Trials, describe
 from weightkit.comparison.verdict import FIRST, FULL
 from weightkit.inputs.rows import count_rows, is_chunked, take_rows
 from weightkit.wrapping.parts import Rows
@@ -62,7 +62,7 @@ class BuiltModels:
         if self.by_nodes:
             makers = {COMPRESS: partial(self._by_verb, "compress", {}, adapter, rows)} | makers
             makers[RETRAINED] = partial(self._retrained, adapter, rows)
-        jobs = {
+        jobs: dict[Key, Callable[[], Trial]] = {
             (label, n): partial(_make, makers[label], n) for label in makers for n in self.sizes
         }
         with warnings.catch_warnings():

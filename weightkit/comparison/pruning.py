@@ -165,7 +165,7 @@ def _describe_subject(model: Any, fold: Fold) -> str:
     name = library + kind.__name__
     X, y, _ = fold.fitting
     rows = "chunks of rows" if is_chunked(X) else f"{count_rows(X):,} rows"
-    if len(shape := getattr(X, "shape", ())) == 2:
-        rows += f" of {shape[1]:,} features"
+    if len(getattr(X, "shape", ())) == 2:
+        rows += f" of {X.shape[1]:,} features"
     target = "" if getattr(y, "name", None) in (None, "") else f", to predict {y.name}"
     return f"{name} of {fold.adapter.n_members:,} members, made smaller on {rows}{target}"

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
 
 FULL, FIRST = "full", "first"
@@ -55,7 +54,7 @@ def standings(
         marks[winner] = BEST
         for other in others:
             gap = rows.loc[other, "excess"] - rows.loc[winner, "excess"]
-            coincide = np.isclose(*rows.loc[[other, winner], "loss"], rtol=1e-9, atol=0)
+            coincide = gap <= 1e-9 * abs(rows.loc[winner, "loss"])
             if coincide or gap <= TIE_ERRORS * paired_error(other, winner):
                 marks[other] = TIE
     return tuple(marks)
