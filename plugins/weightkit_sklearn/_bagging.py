@@ -20,7 +20,7 @@ import weightkit as wk
 from weightkit_sklearn._base import Array, SklearnAdapter, estimates_labels
 from weightkit_sklearn._forests import ForestAdapter, copy_average
 from weightkit_sklearn._nodes import count_nodes
-from weightkit_sklearn._trees import read_splits
+from weightkit_sklearn._trees import read_splits, takes_categories
 
 
 class TreeBagAdapter(ForestAdapter):
@@ -43,20 +43,30 @@ class TreeBagAdapter(ForestAdapter):
         return directions if directions.any() else None
 
     @cached_property
-    def split_trees(self) -> Sequence[wk.SplitTree]:
+    def split_trees(self) -> Sequence[wk.SplitTree] | None:
+        if self.tree_format is None:
+            return None
         columns = self.model.estimators_features_
         return list(map(read_splits, self.model.estimators_, self.trees, columns))
 
+    @property
+    def tree_format(self) -> wk.TreeFormat | None:
+        """None if the trees take categories, since each has its own codes for them."""
+        return None if any(map(takes_categories, self.model.estimators_)) else super().tree_format
+
     def split_features(self, X: Any) -> Any:
-        finite = "allow-nan" if self.tree_format.takes_missing and not sparse.issparse(X) else True
+        finite = "allow-nan" if self._takes_missing and not sparse.issparse(X) else True
         table = _validate(self.model, X)
         return check_array(table, accept_sparse="csr", dtype=np.float32, ensure_all_finite=finite)
 
     def _router(self, X: Any) -> tuple[Callable[[int], Array], int]:
-        checked = self.model.estimators_[0]._validate_X_predict
-        table, trees = _validate(self.model, X), self.model.estimators_
-        columns = self.model.estimators_features_
-        return lambda i: trees[i].tree_.apply(checked(table[:, columns[i]], True)), table.shape[0]
+        table = _validate(self.model, X)
+
+        def apply(index: int) -> Array:
+            columns = self.model.estimators_features_[index]
+            return np.asarray(self.model.estimators_[index].apply(table[:, columns]))
+
+        return apply, table.shape[0]
 
     def _draws(self) -> Iterable[Array]:
         return (rows for _, rows in self.model._get_estimators_indices())

@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 import numpy as np
 from sklearn.utils import get_tags
-from sklearn.utils._missing import is_scalar_nan
 from sklearn.utils._openmp_helpers import _openmp_effective_n_threads
 from sklearn.utils.validation import _check_monotonic_cst, validate_data
 
@@ -22,6 +21,7 @@ from weightkit_sklearn._base import (
     estimates_labels,
     for_bare_arrays,
 )
+from weightkit_sklearn._categories import known_categories
 from weightkit_sklearn._predictors import (
     read_predictor,
     with_values,
@@ -208,11 +208,8 @@ class HistGradientBoostingAdapter(_BoostingAdapter):
     def categories(self) -> Mapping[int, Sequence[Any]]:
         if self.model.is_categorical_ is None:
             return {}
-        known = self.model._preprocessor.named_transformers_["encoder"].categories_
-        return {
-            int(column): [value for value in values.tolist() if not is_scalar_nan(value)]
-            for column, values in zip(self._columns, known, strict=False)
-        }
+        encoder = self.model._preprocessor.named_transformers_["encoder"]
+        return known_categories(encoder, self.model.is_categorical_)
 
     @property
     def monotone(self) -> Array | None:

@@ -1,6 +1,6 @@
 """Averages of decision trees: random forests and extra trees."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -15,14 +15,17 @@ from weightkit_sklearn._base import (
     estimates_labels,
     for_bare_arrays,
 )
+from weightkit_sklearn._categories import N_CODES, known_categories
 from weightkit_sklearn._draws import reproduces_leaves
 from weightkit_sklearn._mixtures import fold_weights, unfold_weights, without_rounding_excess
 from weightkit_sklearn._trees import (
+    has_hashed_splits,
     on_threads,
     read_parents,
     read_splits,
     read_values,
     stack_leaves,
+    takes_categories,
     with_leaves,
     write_tree,
 )
@@ -78,13 +81,26 @@ class ForestAdapter(SklearnAdapter, wk.TreeAdapter):
         return [wk.Tree(member, values, read_parents(tree)) for member, (values, tree) in pairs]
 
     @cached_property
-    def split_trees(self) -> Sequence[wk.SplitTree]:
+    def split_trees(self) -> Sequence[wk.SplitTree] | None:
+        if any(map(has_hashed_splits, self.model.estimators_)):
+            return None
         return list(map(read_splits, self.model.estimators_, self.trees))
 
     @property
-    def tree_format(self) -> wk.TreeFormat:
-        takes_missing = self.model.estimators_[0]._support_missing_values(np.empty((0, 0)))
-        return wk.TreeFormat(takes_missing=bool(takes_missing), vector_leaves=True)
+    def categories(self) -> Mapping[int, Sequence[Any]]:
+        if not takes_categories(self.model):
+            return {}
+        return known_categories(self.model._categorical_encoder, self.model.is_categorical_)
+
+    @property
+    def tree_format(self) -> wk.TreeFormat | None:
+        if any(len(known) > N_CODES for known in self.categories.values()):
+            return None
+        return wk.TreeFormat(
+            categorical=tuple(self.categories),
+            takes_missing=self._takes_missing,
+            vector_leaves=True,
+        )
 
     def split_features(self, X: Any) -> Any:
         return self.model._validate_X_predict(X)
@@ -95,10 +111,13 @@ class ForestAdapter(SklearnAdapter, wk.TreeAdapter):
 
     def raw_predictions(self, model: Any, features: Array) -> Array:
         # Threads share the rows. Sharing the trees would round the sum differently on each run.
-        serial = for_bare_arrays(model, n_jobs=1, verbose=0)
+        serial = for_bare_arrays(model, n_jobs=1, verbose=0, is_categorical_=None)
+        table = np.array(features, dtype=np.float32)
+        for column in self.categories:
+            table[table[:, column] < 0, column] = np.nan  # as the encoder has an unknown category
         predict = serial.predict if self.classes is None else serial.predict_proba
         n_threads = min(effective_n_jobs(model.n_jobs), len(features) // _ROWS_PER_THREAD + 1)
-        blocks = np.array_split(np.asarray(features, dtype=np.float32), n_threads)
+        blocks = np.array_split(table, n_threads)
         return np.concatenate(on_threads(predict, blocks))
 
     def rebuild_leaves(self, kept: Array, values: Sequence[Array], intercept: float | Array) -> Any:
@@ -130,6 +149,10 @@ class ForestAdapter(SklearnAdapter, wk.TreeAdapter):
     def row_weights(self, X: Any) -> Array | None:
         weights = getattr(self.model, "_sample_weight", None)
         return None if weights is None or not self._was_trained_on(X) else np.array(weights, float)
+
+    @property
+    def _takes_missing(self) -> bool:
+        return bool(self.model.estimators_[0]._support_missing_values(np.empty((0, 0))))
 
     @cached_property
     def _mixture(self) -> tuple[list[Array], Array]:

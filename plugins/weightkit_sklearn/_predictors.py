@@ -9,19 +9,15 @@ from sklearn.ensemble._hist_gradient_boosting.predictor import TreePredictor
 
 import weightkit as wk
 from weightkit_sklearn._base import Array, copy_with
+from weightkit_sklearn._categories import read_sets, write_sets
 from weightkit_sklearn._trees import inner_levels, split_gains
-
-# A set of categories is 256 bits, in words of 32.
-_N_CODES = 256
-_WORD = np.dtype("<u4")
 
 
 def read_predictor(predictor: Any, tree: wk.Tree, columns: Array) -> wk.SplitTree:
     """``tree`` with its splits. The predictor's feature ``i`` is the input's ``columns[i]``."""
     nodes = predictor.nodes
     is_leaf = nodes["is_leaf"].astype(bool)
-    words = np.ascontiguousarray(predictor.raw_left_cat_bitsets, dtype=_WORD)
-    goes_left = np.unpackbits(words.view(np.uint8), axis=1, bitorder="little")
+    sets = read_sets(predictor.raw_left_cat_bitsets)
     return wk.SplitTree(
         left=np.where(is_leaf, -1, nodes["left"].astype(np.intp)),
         right=np.where(is_leaf, -1, nodes["right"].astype(np.intp)),
@@ -31,7 +27,7 @@ def read_predictor(predictor: Any, tree: wk.Tree, columns: Array) -> wk.SplitTre
         values=tree.values,
         output=tree.output,
         categories={
-            int(node): np.flatnonzero(goes_left[nodes["bitset_idx"][node]])
+            int(node): sets[nodes["bitset_idx"][node]]
             for node in np.flatnonzero((nodes["is_categorical"] != 0) & ~is_leaf)
         },
         cover=nodes["count"].astype(np.intp),
@@ -54,11 +50,10 @@ def write_predictor(tree: wk.SplitTree, columns: Array, bin_mapper: Any) -> Any:
         # Only a warm start reads the bin.
         edges = bin_mapper.bin_thresholds_[nodes["feature_idx"][node]]
         nodes["bin_threshold"][node] = np.searchsorted(edges, tree.threshold[node])
-    goes_left = np.zeros((len(tree.categories), _N_CODES), bool)
-    for row, (node, codes) in enumerate(sorted(tree.categories.items())):
-        nodes["is_categorical"][node], nodes["bitset_idx"][node] = True, row
-        goes_left[row, np.asarray(codes, dtype=int)] = True
-    words = np.packbits(goes_left, axis=1, bitorder="little").view(_WORD).astype(np.uint32)
+    on_category = list(tree.categories)
+    nodes["is_categorical"][on_category] = True
+    nodes["bitset_idx"][on_category] = range(len(on_category))
+    words = write_sets(tree.categories.values())
     # A category's bin is its code, so one table serves binned and raw rows.
     return TreePredictor(nodes, words, words)
 

@@ -10,6 +10,11 @@ from sklearn.tree._tree import NODE_DTYPE, TREE_LEAF, TREE_UNDEFINED
 
 import weightkit as wk
 from weightkit_sklearn._base import Array
+from weightkit_sklearn._categories import read_sets, write_sets
+
+# From version 1.10 a node records its kind of split, and may split on categories.
+_HAS_SPLIT_KINDS = "split_kind" in (NODE_DTYPE.names or ())
+_NUMERIC_SPLIT, _SET_SPLIT, _HASHED_SPLIT, _NO_SPLIT = 0, 1, 2, -1
 
 
 def find_parents(left: Array, right: Array) -> Array:
@@ -44,8 +49,30 @@ def read_splits(estimator: Any, tree: wk.Tree, columns: Array | None = None) -> 
         missing_left=nodes.missing_go_to_left.view(bool),
         values=tree.values,
         output=tree.output,
+        categories=_read_categories(estimator),
         cover=nodes.n_node_samples,
     )
+
+
+def takes_categories(estimator: Any) -> bool:
+    return getattr(estimator, "is_categorical_", None) is not None
+
+
+def has_hashed_splits(estimator: Any) -> bool:
+    """Whether some split sends each category left or right by a hash, as extra trees do."""
+    return takes_categories(estimator) and _HASHED_SPLIT in _records(estimator)["split_kind"]
+
+
+def _records(estimator: Any) -> Array:
+    return np.asarray(estimator.tree_.__getstate__()["nodes"])
+
+
+def _read_categories(estimator: Any) -> dict[int, Array]:
+    if not takes_categories(estimator):
+        return {}
+    records = _records(estimator)
+    nodes = np.flatnonzero((records["split_kind"] == _SET_SPLIT) & (records["left_child"] > 0))
+    return dict(zip(nodes.tolist(), read_sets(records["left_cat_bitset"][nodes]), strict=True))
 
 
 def inner_levels(left: Array, right: Array) -> list[Array]:
@@ -101,9 +128,18 @@ def write_tree(template: Any, tree: wk.SplitTree, values: Array, n_features: int
     nodes["n_node_samples"] = nodes["weighted_n_node_samples"] = tree.cover
     nodes["impurity"] = error / nodes["weighted_n_node_samples"]
     old = template.tree_
+    shape = [n_features, np.array(old.n_classes), old.n_outputs]
+    if _HAS_SPLIT_KINDS:
+        nodes["split_kind"] = np.where(is_leaf, _NO_SPLIT, _NUMERIC_SPLIT)
+        nodes["split_kind"][list(tree.categories)] = _SET_SPLIT
+        nodes["left_cat_bitset"][list(tree.categories)] = write_sets(tree.categories.values())
+        none_categorical = np.full(n_features, -1, np.intp)
+        shape.append(
+            np.array(old._n_categories) if takes_categories(template) else none_categorical
+        )
     written = copy.copy(template)
     written.n_features_in_ = n_features
-    written.tree_ = type(old)(n_features, np.array(old.n_classes), old.n_outputs)
+    written.tree_ = type(old)(*shape)
     written.tree_.__setstate__(
         {
             "max_depth": len(levels),

@@ -16,6 +16,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
 import weightkit as wk
+from weightkit.testing import check_adapter
 
 SIX = {"n_estimators": 6, "random_state": 0}
 
@@ -122,3 +123,23 @@ def test_a_bags_constraints_follow_the_columns_that_its_trees_drew(samples):
     assert np.flatnonzero(wk.adapt(bag).monotone).tolist() == [bag.estimators_features_[0][0]]
     assert not wk.adapt(bag).signed_weights
     assert wk.adapt(bag.set_params(n_estimators=40).fit(samples.array, samples.y)).monotone is None
+
+
+@pytest.mark.skipif(
+    "categorical_features" not in DecisionTreeRegressor().get_params(),
+    reason="trees take categories from scikit-learn 1.10",
+)
+@pytest.mark.parametrize("name", ["RandomForestClassifier", "ExtraTreesRegressor", "bag"])
+def test_forests_that_split_on_categories(name, samples):
+    if name == "bag":
+        X = np.column_stack([samples.array, samples.mixed["size"].astype(float)])
+        model = ensemble.BaggingRegressor(DecisionTreeRegressor(categorical_features=[4]), **SIX)
+    else:
+        X, model = samples.mixed, getattr(ensemble, name)(categorical_features=[1, 5], **SIX)
+    adapter = wk.adapt(model.fit(X, samples.binary))
+    check_adapter(adapter, X, samples.binary)
+    if name == "bag":
+        assert adapter.tree_format is None
+    else:
+        assert adapter.categories == {1: ["blue", "green", "red"], 5: [10, 30, 70]}
+        assert adapter.tree_format.categorical == (1, 5)

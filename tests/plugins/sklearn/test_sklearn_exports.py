@@ -12,8 +12,10 @@ from sklearn.svm import SVR
 import weightkit as wk
 from weightkit.testing.samples import random_trees
 
-onnxruntime, skl2onnx, shap, treelite = map(
-    pytest.importorskip, ["onnxruntime", "skl2onnx", "shap", "treelite"]
+# An exporter that lags behind scikit-learn can be installed and still fail to import.
+onnxruntime, skl2onnx, shap, treelite = (
+    pytest.importorskip(name, exc_type=ImportError)
+    for name in ("onnxruntime", "skl2onnx", "shap", "treelite")
 )
 
 SMALL = {"n_estimators": 6, "max_depth": 3, "random_state": 0}
