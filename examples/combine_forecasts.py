@@ -54,9 +54,9 @@ def main() -> None:
     panel = Panel.from_wide(one_month_ahead(drivers).assign(actual=drivers), time="month")
     print(panel, end="\n\n")
 
-    result = backtest(panel, [wk.ADSS(n_iter=10_000), "greedy", "simplex"], window=60, min_train=36)
+    result = backtest(panel, ["auto", "median", "simplex"], min_train=36)
     print(result, end="\n\n")
-    print(result.pending.round(), end="\n\n")
+    print(result.pending.join(result.intervals[result.recommended]).round(), end="\n\n")
     if args.report:
         result.to_html(args.report)
 

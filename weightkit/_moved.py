@@ -20,6 +20,10 @@ MOVED = {
     "weightkit.weighters.moments.Moments": "weightkit.weighters.support.moments.Moments",
     "weightkit.weighters.problem.Problem": "weightkit.Problem",
     "weightkit.weighters.problem.Rows": "weightkit.weighters.support.problem.Rows",
+    "weightkit_panel.history.History": "weightkit_panel.data.history.History",
+    "weightkit_panel.panel.Panel": "weightkit_panel.Panel",
+    "weightkit_panel.result.Backtest": "weightkit_panel.Backtest",
+    "weightkit_panel.tables.Layout": "weightkit_panel.data.contents.Layout",
 }
 
 

@@ -10,7 +10,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import weightkit as wk
-from weightkit_panel._moved import alias_released_modules
 from weightkit_panel.data import FILE_FORMAT
 
 if TYPE_CHECKING:
@@ -20,16 +19,21 @@ if TYPE_CHECKING:
     from weightkit_panel.backtest.result import Backtest
     from weightkit_panel.backtest.run import backtest
     from weightkit_panel.data.panel import Panel
+    from weightkit_panel.rules.base import Rule
 
-__all__ = ["Backtest", "Panel", "backtest"]
+__all__ = ["Backtest", "Panel", "Rule", "backtest"]
 
-_MODULES = {"Backtest": "backtest.result", "Panel": "data.panel", "backtest": "backtest.run"}
+_MODULES = {
+    "Backtest": "backtest.result",
+    "Panel": "data.panel",
+    "Rule": "rules.base",
+    "backtest": "backtest.run",
+}
 
 # `backtest` names both a function and a folder. Python binds a subpackage here only when it is
 # first imported, so importing it now and unbinding it leaves the name to the function for good.
 import_module(f"{__name__}.backtest")
 globals().pop("backtest", None)
-alias_released_modules()
 
 
 @wk.hookimpl(trylast=True)
@@ -55,7 +59,7 @@ def weightkit_load_model(path: Path) -> Panel | None:
 
 @wk.hookimpl(trylast=True)
 def weightkit_commands(subparsers: _SubParsersAction[ArgumentParser]) -> None:
-    from weightkit_panel.command import add_command
+    from weightkit_panel.command.flags import add_command
 
     add_command(subparsers)
 

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 import weightkit as wk
-from weightkit_panel.data import storage, tables
+from weightkit_panel.data import storage
+from weightkit_panel.data.columns import place
 from weightkit_panel.data.history import Array
 from weightkit_panel.data.panel import Panel
 
@@ -23,6 +24,8 @@ class PanelAdapter(wk.Adapter):
 
     model: Panel
     simplex_only = True
+    signed_weights = True
+    is_baseline = True
 
     @property
     def n_members(self) -> int:
@@ -51,23 +54,23 @@ class PanelAdapter(wk.Adapter):
         history = self.model._history
         rows = history.complete
         if len(np.unique(history.rounds[rows])) < 2:
-            where = tables.place(self.model.forecasts.index, rows[0])
+            where = place(self.model.forecasts.index, rows[0])
             raise ValueError(f"The history is too short to prune: only {where} has an outcome.")
         training = history.training(rows, self._members, scaled=bool(history.series.any()))
         return pd.DataFrame(training.predictions, columns=self.member_names), training.target
 
     def rebuild(self, kept: Array, weights: Array, intercept: float | Array) -> Panel:
         weights = np.asarray(weights, dtype=float)
-        if np.any(intercept) or (weights < 0).any() or not np.isclose(weights.sum(), 1):
-            raise ValueError("A panel takes non-negative weights that sum to 1, and no intercept.")
+        if np.any(intercept) or not np.isclose(weights.sum(), 1):
+            raise ValueError("A panel takes weights that sum to 1, and no intercept.")
         panel = self.model
-        forecasts = panel.forecasts.iloc[:, self._members[kept][weights > 0]].copy()
+        forecasts = panel.forecasts.iloc[:, self._members[kept][weights != 0]].copy()
         dropped = [name for name in panel.forecasters if name not in forecasts]
         return replace(
             panel,
             forecasts=forecasts,
             actuals=panel.actuals.copy(),
-            weights=pd.Series(weights[weights > 0], index=forecasts.columns, name="weight"),
+            weights=pd.Series(weights[weights != 0], index=forecasts.columns, name="weight"),
             _layout=replace(panel._layout, dropped=(*panel._layout.dropped, *dropped)),
         )
 
@@ -82,7 +85,12 @@ class PanelAdapter(wk.Adapter):
     @cached_property
     def _members(self) -> Array:
         history = self.model._history
-        members = history.eligible(history.complete, history.answered)
+        if history.levels is not None:
+            raise ValueError(
+                "prune fits squared errors, which do not suit quantiles. To weight only a few of a "
+                "hub's models, use backtest(panel, max_members=...)."
+            )
+        members = history.eligible()
         if not len(members):
             raise ValueError(
                 "The history is too short: no forecaster who is still answering has "
@@ -96,7 +104,7 @@ class PanelAdapter(wk.Adapter):
             row, column = gaps[0]
             raise ValueError(
                 f"Forecaster {self.member_names[column]!r} has no forecast at "
-                f"{tables.place(forecasts.index, row)}, and rows given to prune must have no gaps. "
+                f"{place(forecasts.index, row)}, and rows given to prune must have no gaps. "
                 "To fit on rows with gaps, put them in the panel and call prune(panel); to score "
                 "a size on them, use backtest(panel, max_members=...)."
             )

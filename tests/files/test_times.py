@@ -23,12 +23,17 @@ def test_dates(times, spelling):
     assert times(DAYS.strftime(spelling)) == list(DAYS)
 
 
-@pytest.mark.parametrize("cell", ["1999Q3", "1999-q3", "1999 Q3", "Q3 1999", "1999:Q3", "3Q1999"])
+@pytest.mark.parametrize(
+    "cell",
+    ["1999Q3", "1999-q3", "1999 Q3", "Q3 1999", "1999:Q3", "3Q1999", "3Q99", "Q3'99", "1999 T3"],
+)
 def test_quarters(times, cell):
     assert times([cell]) == [pd.Period("1999Q3")]
 
 
-@pytest.mark.parametrize("cell", ["2007-09", "2007M09", "2007/9", "09/2007", "Sept 2007"])
+@pytest.mark.parametrize(
+    "cell", ["2007-09", "2007M09", "2007/9", "09/2007", "Sept 2007", "2007Sep"]
+)
 def test_months(times, cell):
     assert times([cell]) == [pd.Period("2007-09")]
 
@@ -76,3 +81,19 @@ def test_numbers_and_other_labels_are_left_alone(times):
     assert times([1999, 2000]) == [1999, 2000]
     assert times(["2020-W05", "2020-W06"]) == ["2020-W05", "2020-W06"]
     assert times(["week 9", "week 10"]) == ["week 9", "week 10"]
+
+
+@pytest.mark.parametrize(
+    "cells", [["09.2020", "10.2020"], ["2020.9", "2020.10"], ["92020", "102020"]]
+)
+def test_months_that_look_like_numbers(times, cells):
+    assert times(cells) == [pd.Period("2020-09"), pd.Period("2020-10")]
+
+
+def test_fiscal_years_are_not_months(times):
+    assert times(["2008/09", "2009/10"]) == ["2008/09", "2009/10"]
+    assert times(["2008/09", "2008/10"]) == [pd.Period("2008-09"), pd.Period("2008-10")]
+
+
+def test_a_date_format_lets_plain_spellings_pass(times):
+    assert times(DAYS.astype(str), "--date-format", "%b-%y") == list(DAYS)

@@ -11,12 +11,13 @@ if TYPE_CHECKING:
     from weightkit.files.options import add_table_options
     from weightkit.files.reader import read_table
     from weightkit.files.table import Table
-    from weightkit.files.times import TimeError, parse_times
+    from weightkit.files.times import TimeError, Times, parse_times
     from weightkit.files.writing import atomic_output, check_outputs, print_json, write_csv
 
 __all__ = [
     "Table",
     "TimeError",
+    "Times",
     "add_table_options",
     "atomic_output",
     "check_outputs",
@@ -29,6 +30,7 @@ __all__ = [
 _MODULE_OF = {
     "Table": "table",
     "TimeError": "times",
+    "Times": "times",
     "add_table_options": "options",
     "atomic_output": "writing",
     "check_outputs": "writing",

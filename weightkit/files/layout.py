@@ -124,6 +124,9 @@ def _is_units_row(grid: Grid, row: int) -> bool:
     below = [grid.cells(n) for n in range(row + 1, min(len(grid.lines), row + 21))]
     if not below or any(map(is_number, grid.cells(row))):
         return False
+    if all(re.fullmatch(r"[-\u2013\u2014]*|[(\[]-[)\]]", cell) for cell in grid.cells(row)):
+        warnings.warn(f"{grid.place(row)} is left out: it holds only dashes.", stacklevel=2)
+        return True
     units = [
         cell
         for cell, *column in zip(grid.cells(row), *below, strict=False)

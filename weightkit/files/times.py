@@ -81,6 +81,8 @@ def parse_times(
             raise
     if (instants := _as_instants(cells)) is not None:
         return Times(instants, instants, "instant")
+    if all(isinstance(cell, pd.Period) for cell in cells):
+        return _as_dates(cells, cells, "ymd", order_only)
     fiscal_years = _all_read(map(dates.read_fiscal_year, cells))
     # Alone, 2007/08 is August.
     if fiscal_years and (len(cells) > 1 or not dates.read_span(cells[0], "ymd")):

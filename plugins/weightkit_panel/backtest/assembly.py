@@ -1,141 +1,219 @@
-"""From the fits of a backtest's steps to its result."""
+"""From what each rule learnt to the result of a backtest."""
 
-from typing import Any, NamedTuple
+import inspect
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import weightkit as wk
 from weightkit_panel.backtest import scores
-from weightkit_panel.backtest.fitting import Fit
+from weightkit_panel.backtest.applying import Batch, Outcome, apply_everywhere
+from weightkit_panel.backtest.predicting import Current, Predictor, interval_frame
 from weightkit_panel.backtest.result import Backtest
-from weightkit_panel.backtest.schedule import Step, origins
-from weightkit_panel.data.history import Array, History, row_means
+from weightkit_panel.backtest.schedule import Plan, Settings, overlap
+from weightkit_panel.backtest.weighting import Weighting
+from weightkit_panel.data.columns import place
+from weightkit_panel.data.history import Array, History
 from weightkit_panel.data.panel import Panel
-from weightkit_panel.data.tables import place
+from weightkit_panel.rules.base import BaseRule
+from weightkit_panel.rules.registry import AUTO, AVERAGE
 
 
-class Settings(NamedTuple):
-    lag: int
-    window: int | None
-    min_train: int
-    pooled: bool
-    max_members: int | None
-    horizon: int | None
-    level: float
+@dataclass(frozen=True)
+class Assembly:
+    panel: Panel
+    settings: Settings
+    plans: list[Plan]
+    batch: Batch
+    entrants: dict[str, BaseRule | wk.Weighter]
+    weightings: dict[str, list[Weighting]]
 
+    def result(self) -> Backtest:
+        rows, history, outcomes = self._shown, self._history, self._outcomes
+        index, names = self.panel.forecasts.index[rows], self.panel.forecasts.columns
+        combined = {name: outcome.combined for name, outcome in outcomes.items()}
+        table = pd.DataFrame(map(self._score, outcomes), pd.Index(outcomes, name="weighter"))
+        is_pending = np.isnan(history.actuals)
+        return Backtest(
+            table=table,
+            forecasts=pd.DataFrame({n: each.forecast[rows] for n, each in combined.items()}, index),
+            actuals=self.panel.actuals.iloc[rows],
+            weights={n: pd.DataFrame(c.applied[rows], index, names) for n, c in combined.items()},
+            current_weights=self._current_weights(),
+            fallback=pd.DataFrame({n: each.fallback[rows] for n, each in combined.items()}, index),
+            intervals={
+                name: interval_frame(outcome.bounds[rows], index, self.batch)
+                for name, outcome in outcomes.items()
+            },
+            _method=self._method(),
+            _rounds=history.rounds[rows],
+            _series=history.units[rows],
+            _dated=not history.one_origin,
+            _against_auto=self._tests_against_auto(),
+            _wild_pending=bool(self.batch.wild[is_pending].any()),
+            _descriptions={name: _describe(each) for name, each in self.entrants.items()},
+            _level=self.settings.level,
+            _predictor=self._predictor(),
+        )
 
-def assemble(
-    panel: Panel,
-    settings: Settings,
-    steps: list[Step],
-    groups: list[Array],
-    fits: list[dict[str, Fit]],
-) -> Backtest:
-    """``fits`` has an entry for each step, and then one for each group's current weights."""
-    history, names = panel._history, list(fits[0])
-    tested = np.concatenate([step.test for step in steps])
-    order = np.argsort(tested)
-    rows = tested[order]
-    index = panel.forecasts.index[rows]
-    joined = {name: _join([fit[name] for fit in fits], order) for name in names}
-    errors = {name: _first_error(panel, steps, [fit[name] for fit in fits]) for name in names}
-    table = pd.DataFrame([_score(joined[name], history, rows, settings) for name in names], names)
-    table["error"] = pd.Series(errors)
-    intervals = {
-        name: pd.DataFrame(fit.bounds.T, index, ["lower", "upper"])
-        for name, fit in joined.items()
-        if fit.bounds is not None
-    }
-    return Backtest(
-        table=table.rename_axis("weighter"),
-        forecasts=pd.DataFrame({name: fit.forecast for name, fit in joined.items()}, index),
-        actuals=panel.actuals.iloc[rows],
-        weights={
-            name: pd.DataFrame(fit.applied, index, panel.forecasts.columns)
-            for name, fit in joined.items()
-        },
-        current_weights=_current_weights(panel, groups, fits[len(steps) :], settings),
-        fallback=pd.DataFrame({name: fit.fallback for name, fit in joined.items()}, index),
-        intervals=intervals,
-        _method=_describe(history, settings, bool(intervals)),
-        _rounds=history.rounds[rows],
-        _series=history.series[rows],
-        _dated=not history.one_origin,
-    )
+    @property
+    def _history(self) -> History:
+        return self.panel._history
 
+    @cached_property
+    def _outcomes(self) -> dict[str, Outcome]:
+        shared = self.plans, self._history, self.batch, self.settings
+        return {name: apply_everywhere(self.weightings[name], *shared) for name in self.entrants}
 
-def _join(fits: list[Fit], order: Array) -> Fit:
-    def joined(part: str) -> Array:
-        return np.asarray(np.concatenate([getattr(fit, part) for fit in fits])[order])
+    @cached_property
+    def _shown(self) -> Array:
+        """A row with too short a past is left out, unless it has no outcome yet."""
+        rows = np.concatenate([plan.due for plan in self.plans])
+        n_known = np.concatenate([plan.n_known[plan.due_at] for plan in self.plans])
+        is_pending = np.isnan(self._history.actuals[rows])
+        return np.sort(rows[(n_known >= self.settings.min_train) | is_pending])
 
-    whole = Fit(fits[-1].weights, joined("applied"), joined("forecast"), joined("fallback"))
-    if any(fit.bounds is not None for fit in fits):
-        bounds = [
-            np.full((2, len(fit.forecast)), np.nan) if fit.bounds is None else fit.bounds
-            for fit in fits
-        ]
-        whole.bounds = np.hstack(bounds)[:, order]
-    return whole
+    @cached_property
+    def _scored_rows(self) -> Array:
+        return np.asarray(self._shown[np.isfinite(self._history.actuals[self._shown])])
 
-
-def _first_error(panel: Panel, steps: list[Step], fits: list[Fit]) -> str:
-    for step, fit in zip(steps, fits, strict=False):
-        if fit.error:
-            return f"at {place(panel.forecasts.index, step.test[0])}: {fit.error}"
-    return next((f"for the current weights: {fit.error}" for fit in fits if fit.error), "")
-
-
-def _score(fit: Fit, history: History, rows: Array, settings: Settings) -> dict[str, Any]:
-    known = np.isfinite(history.actuals[rows])
-    rows = rows[known]
-    actuals, series = history.actuals[rows], history.series[rows]
-    errors, baseline = fit.forecast[known] - actuals, row_means(history.values[rows]) - actuals
-    row: dict[str, Any] = dict.fromkeys(["rmse", "mae", "ratio"], np.nan)
-    if len(rows) and np.ptp(series):
-        row["series_ratio"] = np.nan
-    row |= dict.fromkeys(["forecasters", "dm_stat", "dm_pvalue", "coverage"], np.nan)
-    # A weighter that failed anywhere gets no score: the rest would not compare with the others'.
-    if len(rows) and np.isfinite(errors).all():
-        row |= scores.accuracy(errors, baseline, series)
-        row["forecasters"] = scores.forecasters_used(fit.applied[known], history.values[rows])
-        units, horizon = series, 1
+    @cached_property
+    def _scored(self) -> scores.Scored:
+        history, rows = self._history, self._scored_rows
+        occasions, horizon = history.series[rows], 1
         if not history.one_origin:
-            units = origins(history, settings.lag)[rows]
-            horizon = settings.horizon or scores.overlap(units, history.period[rows])
-        differences = pd.Series(scores.loss_differences(errors, baseline, series)).groupby(units)
-        test = scores.diebold_mariano(differences.mean().to_numpy(), horizon)
-        row["dm_stat"], row["dm_pvalue"] = test
-        if fit.bounds is not None:
-            row["coverage"] = scores.coverage(fit.bounds[:, known], actuals)
-    return row | {"n": np.isfinite(errors).sum(), "fallbacks": fit.fallback[known].sum()}
+            occasions = self.batch.made_at[rows]
+            horizon = self.settings.horizon or overlap(occasions, history.period[rows])
+        levels = None if history.levels is None else history.levels[rows]
+        return scores.Scored(history.actuals[rows], levels, history.units[rows], occasions, horizon)
+
+    def _forecast(self, name: str) -> Array:
+        return np.asarray(self._outcomes[name].combined.forecast[self._scored_rows])
+
+    def _score(self, name: str) -> dict[str, Any]:
+        outcome, scored, rows = self._outcomes[name], self._scored, self._scored_rows
+        tasks = rows[self.batch.first_of_task[rows]]
+        actuals = self._history.actuals[tasks]
+        forecast, errors = self._forecast(name), outcome.centre[tasks] - actuals
+        columns = ["pinball"] * (scored.levels is not None) + ["rmse", "mae", "ratio"]
+        columns += ["series_ratio"] * (len(np.unique(scored.series)) > 1)
+        columns += ["forecasters", "dm_stat", "dm_pvalue", "coverage"]
+        row: dict[str, Any] = dict.fromkeys(columns, np.nan)
+        # A weighter that failed anywhere gets no score: the rest would not compare with others'.
+        if len(rows) and np.isfinite(forecast).all():
+            if scored.levels is not None:
+                row["pinball"] = scored.losses(forecast).mean()
+            row["rmse"], row["mae"] = np.sqrt(np.mean(errors**2)), np.abs(errors).mean()
+            row |= scored.ratios(forecast, self._forecast(AVERAGE))
+            applied = outcome.combined.applied[rows]
+            row["forecasters"] = scores.forecasters_used(applied, self._history.values[rows])
+            row["dm_stat"], row["dm_pvalue"] = scored.test(forecast, self._forecast(AVERAGE))
+            row["coverage"] = scores.coverage(outcome.bounds[tasks], actuals)
+        row["n"], row["fallbacks"] = (
+            np.isfinite(errors).sum(),
+            outcome.combined.fallback[tasks].sum(),
+        )
+        return row | {"error": self._first_error(name)}
+
+    def _tests_against_auto(self) -> dict[str, float]:
+        if AUTO not in self.entrants or not len(self._scored_rows):
+            return {}
+        return {
+            name: self._scored.test(forecast, self._forecast(AUTO))[1]
+            for name in self.entrants
+            if name not in (AUTO, AVERAGE) and np.isfinite(forecast := self._forecast(name)).all()
+        }
+
+    def _first_error(self, name: str) -> str:
+        for weighting, plan in zip(self.weightings[name], self.plans, strict=True):
+            if weighting.error:
+                rows = plan.due[plan.due_at == weighting.failed_step]
+                if isinstance(self.entrants[name], BaseRule):
+                    return f"with {weighting.error}"
+                if not len(rows):
+                    return f"for the current weights: {weighting.error}"
+                return f"at {place(self.panel.forecasts.index, rows[0])}: {weighting.error}"
+        return ""
+
+    @property
+    def _current_plans(self) -> range:
+        """With one origin only the last plan has seen every series."""
+        return range(len(self.plans))[-1 if self._history.one_origin else 0 :]
+
+    def _current_weights(self) -> pd.DataFrame:
+        names = self.panel.forecasts.columns.rename("forecaster")
+        frames = [
+            pd.DataFrame({name: self._latest(name, n) for name in self.entrants}, names)
+            for n in self._current_plans
+        ]
+        n_keys = len(self.panel._layout.series_keys)
+        if self.settings.pooled or not n_keys:
+            return frames[0]
+        index = self.panel.forecasts.index[[plan.due[0] for plan in self.plans]]
+        return pd.concat(frames, keys=index.droplevel(list(range(n_keys, index.nlevels))))
+
+    def _latest(self, name: str, n_plan: int) -> Array:
+        weighting, plan = self.weightings[name][n_plan], self.plans[n_plan]
+        weights: Array = weighting.weights[-1]
+        if weighting.rule is not None and not weighting.rule.has_fixed_weights:
+            newest = plan.due[plan.due_at == plan.due_at[-1]] if len(plan.due) else plan.known
+            return np.asarray(self._outcomes[name].combined.applied[newest].mean(axis=0))
+        if weights.any() or len(weighting.weights) - 1 in weighting.offsets:
+            return weights
+        return np.asarray(plan.active[-1] / plan.active[-1].sum())
+
+    def _predictor(self) -> Predictor:
+        current = {
+            name: [
+                Current.of(self.weightings[name][n], outcome.calibrations[n])
+                for n in self._current_plans
+            ]
+            for name, outcome in self._outcomes.items()
+        }
+        series = self._history.series
+        group = np.full(series.max() + 1, 0 if self.settings.pooled else -1)
+        if not self.settings.pooled:
+            group[[series[plan.due[0]] for plan in self.plans]] = range(len(self.plans))
+        return Predictor(self.panel, current, group, self.settings.pooled)
+
+    def _method(self) -> str:
+        history, settings = self._history, self.settings
+        if history.one_origin:
+            method = "Each series is forecast with weights fitted on other series only"
+        else:
+            span = "all" if settings.window is None else f"the latest {settings.window} periods'"
+            limit = f"up to period t - {settings.lag}"
+            if history.levels is not None:
+                limit = "dated before its round" + f" - {settings.lag - 1}" * (settings.lag > 1)
+            elif history.cutoff is not None:
+                limit = "up to its cutoff" + f" - {settings.lag - 1}" * (settings.lag > 1)
+            method = f"The forecast for period t uses weights fitted on {span} outcomes {limit}"
+            if history.series.any():
+                method += ", pooled over the series" if settings.pooled else ", series by series"
+        if settings.max_members is not None:
+            method += f", and cut to {settings.max_members} forecasters"
+        slow = [name for name, each in self.entrants.items() if not isinstance(each, BaseRule)]
+        if slow and settings.refit_every > 1:
+            method += f". To save time, {' and '.join(slow)} "
+            method += (
+                f"{'are' if slow[1:] else 'is'} refitted every {settings.refit_every:,} periods"
+            )
+        if history.levels is not None:
+            method += ". The outcomes are the latest revision, not those known at the time"
+        return f"{method}. Intervals are at {100 * settings.level:g}%."
 
 
-def _current_weights(
-    panel: Panel, groups: list[Array], fits: list[dict[str, Fit]], settings: Settings
-) -> pd.DataFrame:
-    history, frames = panel._history, []
-    for rows, group in zip(groups, fits, strict=True):
-        weights = {name: fit.weights for name, fit in group.items()}
-        active = np.isfinite(history.values[history.latest(rows, history.max_absence)]).any(axis=0)
-        weights[scores.AVERAGE] = active / active.sum()
-        frames.append(pd.DataFrame(weights, panel.forecasts.columns.rename("forecaster")))
-    if settings.pooled or panel._layout.series is None:
-        return frames[0]
-    labels = panel.forecasts.index.get_level_values(0)[[rows[0] for rows in groups]]
-    return pd.concat(frames, keys=labels)
+_WEIGHTERS = {
+    wk.ADSS: "Bayesian weights under a prior that keeps a few forecasters, weighted about equally.",
+    wk.TwoStepLasso: "A lasso chooses the forecasters, and they are averaged.",
+}
 
 
-def _describe(history: History, settings: Settings, bayesian: bool) -> str:
-    if history.one_origin:
-        method = "Each series is forecast with weights fitted on other series only"
-    else:
-        span = "all" if settings.window is None else f"the latest {settings.window} periods'"
-        limit = f"period t - {settings.lag}"
-        if history.cutoff is not None:
-            limit = "its cutoff" + f" - {settings.lag - 1}" * (settings.lag > 1)
-        method = f"The forecast for period t uses weights fitted on {span} outcomes up to {limit}"
-        if history.series.any():
-            method += ", pooled over the series" if settings.pooled else ", series by series"
-    if settings.max_members is not None:
-        method += f", and cut to {settings.max_members} forecasters"
-    return f"{method}." + f" Intervals are at {100 * settings.level:g}%." * bayesian
+def _describe(entrant: BaseRule | wk.Weighter) -> str:
+    summary = (inspect.getdoc(entrant) or "").partition("\n\n")[0].replace("\n", " ")
+    if isinstance(entrant, BaseRule):
+        return entrant.description or summary
+    return _WEIGHTERS.get(type(entrant), summary.replace("``", ""))

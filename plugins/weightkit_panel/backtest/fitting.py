@@ -1,90 +1,132 @@
-"""One step of a backtest: fit a weighter on the past, and forecast the rows that are due."""
+"""Fitting weighters afresh at the steps of a plan, each time on the past alone."""
 
+import sys
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
 
 import weightkit as wk
-from weightkit_panel.data.history import Array, Training, combine, renormalise
+from weightkit_panel.backtest.schedule import Plan, Settings
+from weightkit_panel.backtest.weighting import Offset, Weighting
+from weightkit_panel.data.history import Array, History, Training
 
 
-class Task(NamedTuple):
-    """All that a worker gets. It holds no outcome but those that may be learnt from."""
-
-    training: Training | None
-    names: pd.Index
-    values: Array  # the forecasts to combine
-    series: Array
-    max_members: int | None
-    level: float
+class _Fit(NamedTuple):
+    weights: Array  # (n_forecasters,)
+    offset: Offset | None
+    error: str
+    warned: dict[type[Warning], str]
 
 
-@dataclass
-class Fit:
-    """A weighter's answer to a task."""
+def refit(
+    weighters: dict[str, wk.Weighter],
+    history: History,
+    names: pd.Index,
+    plans: list[Plan],
+    settings: Settings,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> dict[str, list[Weighting]]:
+    """Each weighter's answers for each plan."""
+    if not weighters:
+        return {}
+    scaled = settings.pooled and bool(history.series.any())
+    sources = [_source_steps(plan, settings) for plan in plans]
+    refits = [np.unique(source[source >= 0]) for source in sources]
 
-    weights: Array  # (n_forecasters,), as fitted
-    applied: Array  # (n_rows, n_forecasters), after renormalising
-    forecast: Array
-    fallback: Array
-    bounds: Array | None = None  # (2, n_rows)
-    error: str = ""
-    warned: list[tuple[type[Warning], str]] = field(default_factory=list)
+    # A worker is handed no outcome but those that it may learn from, and only when it is free.
+    def trainings() -> Iterator[Training]:
+        for plan, steps in zip(plans, refits, strict=True):
+            for step in steps:
+                members = np.flatnonzero(plan.eligible[step])
+                yield history.training(plan.training_rows(step), members, scaled=scaled)
+
+    if progress is None:
+        progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    jobs = (delayed(_fit_all)(weighters, each, names, settings.max_members) for each in trainings())
+    # Counted as they are handed out, since not every backend reports back as it goes.
+    total = sum(map(len, refits))
+    shown = tqdm(jobs, "Backtest", total, leave=False, disable=not progress, unit="fit")
+    # Workers record their own warnings, which on threads can leave the filters changed.
+    with warnings.catch_warnings():
+        answers = iter(list(Parallel(n_jobs)(iter(shown))))
+    found: dict[str, list[Weighting]] = {name: [] for name in weighters}
+    for source, steps in zip(sources, refits, strict=True):
+        fits = {int(step): next(answers) for step in steps}
+        for name in weighters:
+            of_weighter = {step: fit[name] for step, fit in fits.items()}
+            found[name].append(_gather(of_weighter, source, len(names)))
+    return found
 
 
-def run(weighters: dict[str, wk.Weighter], task: Task) -> dict[str, Fit]:
-    return {name: _attempt(weighter, task) for name, weighter in weighters.items()}
+def _source_steps(plan: Plan, settings: Settings) -> Array:
+    """For each step, the step whose fit it uses; -1 where there is nothing to fit."""
+    n_steps = len(plan.n_known)
+    needed = np.isin(np.arange(n_steps), plan.due_at)
+    needed[-1] = True
+    needed &= (plan.n_known >= settings.min_train) & plan.eligible.any(axis=1)
+    source, latest = np.full(n_steps, -1), -1
+    for step in np.flatnonzero(needed):
+        same = plan.n_known[step] == plan.n_known[latest]
+        same = same and np.array_equal(plan.eligible[step], plan.eligible[latest])
+        # Early fits go stale fastest, and the newest forecasts are the ones that will be used.
+        is_due = step - latest >= min(settings.refit_every, plan.n_known[latest])
+        if latest < 0 or (not same and (is_due or step >= n_steps - 2)):
+            latest = int(step)
+        source[step] = latest
+    return source
 
 
-def _attempt(weighter: wk.Weighter, task: Task) -> Fit:
-    is_average = type(weighter) is wk.EqualWeights
-    if is_average or task.training is None:
-        return _average(task, flagged=not is_average)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            fit = _fit(wk.make_weighter(weighter), task.training, task)
-        except Exception as error:
-            fit = _average(task, flagged=False)
-            fit.weights[:] = fit.applied[:] = fit.forecast[:] = np.nan
-            fit.error = f"{type(error).__name__}: {error}"
-    fit.warned = [(warning.category, str(warning.message)) for warning in caught]
-    return fit
+def _gather(fits: dict[int, _Fit], source: Array, n_forecasters: int) -> Weighting:
+    weighting = Weighting(np.zeros((len(source), n_forecasters)))
+    weighting.warned = [fit.warned for fit in fits.values()]
+    for step in np.flatnonzero(source >= 0).tolist():
+        fit = fits[source[step]]
+        weighting.weights[step] = fit.weights
+        if fit.offset is not None:
+            weighting.offsets[step] = fit.offset
+        if fit.error and not weighting.error:
+            weighting.error, weighting.failed_step = fit.error, step
+    return weighting
 
 
-def _average(task: Task, *, flagged: bool) -> Fit:
-    """The mean of all who answered, whatever their history."""
-    weights = np.full(task.values.shape[1], 1 / task.values.shape[1])
-    shares, _ = renormalise(task.values, weights)
-    return Fit(weights, shares, combine(task.values, shares), np.full(len(shares), flagged))
+def _fit_all(
+    weighters: dict[str, wk.Weighter], training: Training, names: pd.Index, max_members: int | None
+) -> dict[str, _Fit]:
+    fits = {}
+    for name, weighter in weighters.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                weights, offset = _fit(wk.make_weighter(weighter), training, names, max_members)
+                error = ""
+            except Exception as failure:
+                weights, offset = np.full(len(names), np.nan), None
+                error = f"{type(failure).__name__}: {failure}"
+        warned = {warning.category: str(warning.message) for warning in caught}
+        fits[name] = _Fit(weights, offset, error, warned)
+    return fits
 
 
-def _fit(weighter: wk.Weighter, training: Training, task: Task) -> Fit:
-    named = pd.DataFrame(training.predictions, columns=task.names[training.members])
-    weighter.fit(named, training.target)
-    weights = np.zeros(task.values.shape[1])
-    weights[training.members] = (
-        weighter.weights_ if task.max_members is None else weighter.select(task.max_members)
-    )
-    shares, fallback = renormalise(task.values, weights)
-    mean = combine(task.values, shares)
-    centre, scale = np.zeros(len(mean)), np.ones(len(mean))
-    if training.scaling is not None:
-        centre, scale = training.scaling.at(task.values, task.series)
-    fit = Fit(weights, shares, mean, fallback)
-    if not weighter.simplex:
-        intercept = np.mean(training.target - training.predictions @ weights[training.members])
-        free = centre + weights.sum() * (mean - centre) + scale * intercept
-        fit.fallback = fallback & weights.any()  # an intercept alone needs nobody to answer
-        fit.forecast = np.where(fit.fallback, mean, free)
-        fit.applied = shares * np.where(fit.fallback, 1, weights.sum())[:, None]
-    if hasattr(weighter, "predict_interval") and len(mean):
-        # Standing the combination in for the absent is the same as renormalising.
-        filled = np.where(np.isnan(task.values), mean[:, None], task.values)[:, training.members]
-        rows = (filled - centre[:, None]) / np.where(scale > 0, scale, 1)[:, None]
-        reach = np.array(weighter.predict_interval(rows, level=task.level)) - weighter.predict(rows)
-        fit.bounds = fit.forecast + scale * reach
-    return fit
+def _fit(
+    weighter: wk.Weighter, training: Training, names: pd.Index, max_members: int | None
+) -> tuple[Array, Offset | None]:
+    predictions, target = training.predictions, training.target
+    if not weighter.simplex and not weighter.fits_intercept:
+        # Centring the series would give it an intercept that it does not have.
+        predictions, target = predictions + training.shift[:, None], target + training.shift
+    weighter.fit(pd.DataFrame(predictions, columns=names[training.members]), target)
+    fitted = weighter.weights_ if max_members is None else weighter.select(max_members)
+    weights = np.zeros(len(names))
+    weights[training.members] = fitted
+    if weighter.simplex:
+        return weights, None
+    if not weighter.fits_intercept:
+        return weights, Offset(0.0, None, fitted.sum())
+    intercept = float(np.mean(target - predictions @ fitted))
+    return weights, Offset(intercept, training.scaling, fitted.sum())

@@ -1,28 +1,22 @@
-"""What a backtest found."""
+"""What a backtest found, and using it on new forecasts."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from weightkit.comparison import Report
-from weightkit_panel.backtest import plots
-from weightkit_panel.backtest.scores import AVERAGE
+from weightkit_panel.backtest import plots, report
+from weightkit_panel.backtest.findings import Verdict
+from weightkit_panel.backtest.predicting import Prediction, Predictor
 from weightkit_panel.data.history import Array
+from weightkit_panel.data.hub import as_model_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_SHOWN_ROWS = 40
-_KEY = (
-    "ratio: RMSE over the simple average's. forecasters: how many, on average, held at least a "
-    "tenth of an equal share. dm: Diebold-Mariano test against the average; negative is better. "
-    "coverage: share of outcomes inside the interval. fallbacks: rows that took the plain mean."
-)
-_SERIES_KEY = " series_ratio: geometric mean of the ratio over series."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,26 +26,38 @@ class Backtest:
     Attributes
     ----------
     table : DataFrame
-        A row per weighter: ``rmse``, ``mae``, ``ratio`` (of RMSE to the simple average's),
-        ``series_ratio`` (with many series: its geometric mean over them), ``forecasters``,
-        ``dm_stat`` and ``dm_pvalue`` (negative is better than the average), ``coverage``, ``n``
-        (forecasts scored), ``fallbacks`` and ``error`` (empty unless the weighter failed).
+        A row per rule or weighter, with these columns.
+
+        - ``rmse``, ``mae`` and ``n``: over the forecasts that have an outcome. For quantiles they
+          are of the median, and ``pinball`` is the mean loss over all levels.
+        - ``ratio``: the RMSE, or the pinball loss, over the simple average's.
+        - ``series_ratio``: with many series, or many targets of a hub, the geometric mean of each
+          one's own ratio.
+        - ``forecasters``: the mean number with at least a tenth of an equal share.
+        - ``dm_stat``, ``dm_pvalue``: a two-sided Diebold-Mariano test against the simple average,
+          with the Harvey-Leybourne-Newbold correction; negative is better. With many series it
+          scales each by its own loss, so it goes with ``series_ratio``.
+        - ``coverage``: the share of outcomes inside the interval.
+        - ``fallbacks``: the scored forecasts that ``fallback`` flags.
+        - ``error``: why it failed, if it did. It then has no scores, and the others carry on.
     forecasts : DataFrame
-        A row per period (and series and cutoff), a column per weighter.
+        A row per period (and series, cutoff and quantile level), a column per rule.
     pending : DataFrame
         The rows of ``forecasts`` that have no outcome yet.
     actuals : Series
         The outcomes of ``forecasts``.
     weights : dict of DataFrames
-        By weighter: the weight that each forecaster had in each row of ``forecasts``.
+        By rule: the weight that each forecaster had in each row of ``forecasts``.
     current_weights : DataFrame
-        Fitted on every outcome so far, or the latest window: a row per forecaster (and series,
-        if not pooled), a column per weighter.
+        Learnt from every outcome so far, or the latest window: a row per forecaster (and series,
+        if not pooled), a column per rule. The median and the trimmed mean weight each row afresh,
+        and show the weights of the newest.
     fallback : DataFrame
         Like ``forecasts``: True where no weighted forecaster answered, or the history was too
-        short, so that the forecast is the mean of those who did.
+        short, so that the forecast is the simple average.
     intervals : dict of DataFrames
-        By Bayesian weighter: ``lower`` and ``upper`` for each row of ``forecasts``.
+        By rule: ``lower`` and ``upper`` for each row of ``forecasts``, or each task of a hub. They
+        are NaN while there is no past error to go by.
     """
 
     table: pd.DataFrame
@@ -65,6 +71,12 @@ class Backtest:
     _rounds: Array
     _series: Array
     _dated: bool
+    # A result pickled by the first release has none of these, and takes the defaults.
+    _against_auto: Mapping[str, float] | None = None
+    _wild_pending: bool = False
+    _descriptions: Mapping[str, str] | None = None
+    _level: float = 0.9
+    _predictor: Predictor | None = None
 
     @property
     def pending(self) -> pd.DataFrame:
@@ -72,87 +84,110 @@ class Backtest:
 
     @property
     def finding(self) -> str:
-        """The result in a sentence or two."""
-        if self.table.loc[AVERAGE, "n"] == 0:
-            return "No forecast has an outcome yet, so there is nothing to score."
-        average = f"the simple average (RMSE {self.table.loc[AVERAGE, 'rmse']:.4g})"
-        if self._best == AVERAGE:
-            return f"There is nothing to compare with {average}."
-        best = self.table.loc[self._best]
-        gain = 1 - best[self._ratio]
-        measure = "RMSE" if self._ratio == "ratio" else "RMSE on a typical series"
-        if gain < 5e-4:
-            found = f"No weighter beat {average}. The closest was {self._best}, with an {measure}"
-        else:
-            found = f"{self._best} beat {average}, with an {measure}"
-        found += f" {abs(gain):.1%} {'lower' if gain > 0 else 'higher'}."
-        if pd.isna(p := best["dm_pvalue"]):
-            return found
-        verdict = "is unlikely to be chance" if p < 0.05 else "could be chance"
-        return f"{found} The gap {verdict} ({'p < 0.001' if p < 0.001 else f'p = {p:.2g}'})."
+        """The result in a few sentences: what to use, and how sure that is."""
+        return self._verdict.headline()
+
+    @property
+    def recommended(self) -> str:
+        """The label of the rule that :attr:`finding` says to use."""
+        return self._verdict.recommended
+
+    def predict(self, forecasts: Any) -> pd.DataFrame:
+        """Combine new forecasts by the current weights, into a column for each rule.
+
+        Parameters
+        ----------
+        forecasts : DataFrame, Panel, or a mapping or Series for one row
+            In the layout that the panel came from, such as the frame from Nixtla's ``forecast()``
+            or a hub's next round. Forecasters are matched by name, and a missing one is a gap.
+            Columns for the series and the time become the index.
+        """
+        return self._prediction(forecasts).forecasts
+
+    def predict_intervals(self, forecasts: Any) -> dict[str, pd.DataFrame]:
+        """By rule, ``lower`` and ``upper`` for the rows that :meth:`predict` gives."""
+        return self._prediction(forecasts).intervals
+
+    def to_frame(self, forecasts: Any = None) -> pd.DataFrame:
+        """Every combined forecast as one flat table, as ``weightkit combine -o`` writes it.
+
+        It has the keys, a column per rule, ``actual``, and ``<rule>_lower`` and ``<rule>_upper``.
+        Quantiles come in the hub's own layout, with ``weightkit-<rule>`` as ``model_id``. Given
+        new ``forecasts``, it holds their combinations instead.
+        """
+        if forecasts is not None:
+            return self._flat(self._prediction(forecasts), None)
+        return self._flat(Prediction(self.forecasts, self.intervals, self.fallback), self.actuals)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Each weighter's cumulative squared error less the simple average's, through time."""
+        """Each rule's cumulative loss less the simple average's, through time."""
         return plots.cumulative_loss(self._drawn, ax)
 
-    def plot_weights(self, weighter: str | None = None, ax: Axes | None = None) -> Axes:
-        """One weighter's weights through time; by default, the best one's but the average."""
-        weighter = self._best if weighter is None else weighter
-        if weighter not in self.weights:
-            raise ValueError(f"The backtest has no {weighter!r}; it has {list(self.weights)}.")
-        return plots.weights_through_time(self._drawn, weighter, ax)
+    def plot_forecast(
+        self, weighter: str | None = None, ax: Axes | None = None, *, series: Hashable = None
+    ) -> Axes:
+        """A rule's forecast and interval against the outcomes; by default the recommended rule's.
 
-    def to_html(self, path: str | PathLike[str] | None = None) -> str:
-        """One self-contained page, which is also written to ``path`` if that is given."""
-        report = Report("Backtest", self.finding, self._method)
-        if self.table.loc[AVERAGE, "n"] > 0 and self._best != AVERAGE:
-            report.add_plot("Loss against the simple average", self.plot)
-        self._add_scores(report)
-        if len(self.pending):
-            flagged = self.fallback[self.actuals.isna()]
-            pending = self.pending.map("{:#.6g}".format) + flagged.map({True: " *", False: ""}.get)
-            note = "* The plain mean of those who answered." * bool(flagged.any(axis=None))
-            _add_head(report, "Forecasts with no outcome yet", pending, note)
-        report.add_plot(f"Weights of {self._best}", lambda ax: self.plot_weights(ax=ax))
-        current = self.current_weights.sort_values(self._best, ascending=False, kind="stable")
-        current = current[(current >= 5e-4).any(axis=1)].map("{:.3f}".format)
-        _add_head(report, "Current weights, heaviest first", current, "")
-        return report.to_html(path)
+        It shows one series, by default the first, and each period's latest forecast.
+        """
+        return plots.forecast(self._drawn, self._known(weighter or self.recommended), series, ax)
+
+    def plot_weights(self, weighter: str | None = None, ax: Axes | None = None) -> Axes:
+        """A rule's weights through time; by default, those of the rule in the headline."""
+        name = self._known(self._verdict.leader if weighter is None else weighter)
+        return plots.weights_through_time(self._drawn, name, ax)
+
+    def to_html(self, path: str | PathLike[str] | None = None, *, source: str = "") -> str:
+        """One self-contained page, which is also written to ``path`` if that is given.
+
+        ``source`` names the files that the panel was read from.
+        """
+        read = "" if self._predictor is None else repr(self._predictor.panel)
+        return self._page.full(f"{source}\n{read}".strip()).to_html(path)
 
     def __repr__(self) -> str:
-        shown = self._shown.to_string(float_format="{:.4g}".format, na_rep="")
-        return f"{self.finding}\n{self._method}\n\n{shown}"
+        return self._page.text()
 
     def _repr_html_(self) -> str:
-        report = Report("Backtest", self.finding, self._method)
-        self._add_scores(report)
-        return report._repr_html_()
+        return self._page.brief()._repr_html_()
+
+    @property
+    def _verdict(self) -> Verdict:
+        return Verdict(self.table, self._against_auto or {}, self._wild_pending)
+
+    @property
+    def _is_hub(self) -> bool:
+        return "pinball" in self.table
 
     @property
     def _drawn(self) -> plots.Drawn:
+        layout = self._predictor and self._predictor.panel._layout
+        n_series_keys = len(layout.series_keys) if layout else int(self._series.any())
+        frames = self.forecasts, self.actuals, self.weights, self.intervals
         rows = self._rounds, self._series, self._dated
-        return plots.Drawn(self.forecasts, self.actuals, self.weights, *rows)
+        return plots.Drawn(*frames, *rows, self._is_hub, n_series_keys, self._level)
 
     @property
-    def _ratio(self) -> str:
-        return "series_ratio" if "series_ratio" in self.table else "ratio"
+    def _page(self) -> report.Page:
+        parts = self.current_weights, self.fallback, self._method, self._descriptions or {}
+        return report.Page(self._verdict, self._drawn, *parts)
 
-    @property
-    def _best(self) -> str:
-        """The best weighter other than the average, if there is one."""
-        rivals = self.table[self._ratio].drop(AVERAGE).dropna()
-        return str(rivals.idxmin()) if len(rivals) else AVERAGE
+    def _known(self, name: str) -> str:
+        if name not in self.weights:
+            raise ValueError(f"The backtest has no {name!r}; it has {list(self.weights)}.")
+        return name
 
-    @property
-    def _shown(self) -> pd.DataFrame:
-        unused = {"error": not any(self.table["error"]), "coverage": not self.intervals}
-        return self.table.drop(columns=[name for name, empty in unused.items() if empty])
+    def _prediction(self, forecasts: Any) -> Prediction:
+        if self._predictor is None:
+            raise ValueError("An earlier release saved this backtest. Run it again to predict.")
+        return self._predictor.predict(forecasts)
 
-    def _add_scores(self, report: Report) -> None:
-        report.add_table("Scores", self._shown, _KEY + _SERIES_KEY * (self._ratio != "ratio"))
-
-
-def _add_head(report: Report, title: str, table: pd.DataFrame, note: str) -> None:
-    if len(table) > _SHOWN_ROWS:
-        note = f"The first {_SHOWN_ROWS} of {len(table):,} rows. {note}"
-    report.add_table(title, table.head(_SHOWN_ROWS), note)
+    def _flat(self, prediction: Prediction, actuals: pd.Series | None) -> pd.DataFrame:
+        forecasts = prediction.forecasts
+        if self._predictor is not None and self._is_hub:
+            return as_model_output(forecasts, self._predictor.panel._layout)
+        added = {} if actuals is None else {"actual": actuals.to_numpy()}
+        for name, bounds in prediction.intervals.items():
+            added |= {f"{name}_{end}": bounds[end].to_numpy() for end in bounds}
+        has_keys = any(name is not None for name in forecasts.index.names)
+        return forecasts.assign(**added).reset_index(drop=not has_keys)

@@ -1,29 +1,37 @@
 """Running a backtest."""
 
-import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
-from joblib import Parallel, delayed
-from tqdm.auto import tqdm
 
 import weightkit as wk
-from weightkit.comparison import name_weighters
 from weightkit_panel.backtest import fitting, schedule
-from weightkit_panel.backtest.assembly import Settings, assemble
-from weightkit_panel.backtest.fitting import Fit, Task
+from weightkit_panel.backtest.applying import Batch
+from weightkit_panel.backtest.assembly import Assembly
+from weightkit_panel.backtest.replaying import replay
 from weightkit_panel.backtest.result import Backtest
-from weightkit_panel.backtest.schedule import Step
-from weightkit_panel.data.history import Array, History, whole_number
+from weightkit_panel.backtest.schedule import Plan, Settings
+from weightkit_panel.backtest.weighting import Weighting
+from weightkit_panel.data.columns import place
+from weightkit_panel.data.history import History, whole_number
 from weightkit_panel.data.panel import Panel
-from weightkit_panel.data.tables import place
+from weightkit_panel.rules.base import BaseRule
+from weightkit_panel.rules.registry import AUTO, name_entrants
+
+Entrant: TypeAlias = str | BaseRule | wk.Weighter
+
+_DEFAULTS = [AUTO, "adss", "lasso"]
+_DEFAULTS_FOR_QUANTILES = [AUTO, "median"]
+# Refitting at every step costs the square of the periods. Past this many steps the default
+# weighters are refitted only so many times.
+_LONG_PANEL, _REFITS_ON_A_LONG_PANEL = 500, 30
 
 
 def backtest(
     panel: Panel,
-    weighters: Sequence[str | wk.Weighter] | Mapping[str, str | wk.Weighter] | None = None,
+    weighters: Sequence[Entrant] | Mapping[str, Entrant] | None = None,
     lag: int = 1,
     window: int | None = None,
     min_train: int = 2,
@@ -35,36 +43,45 @@ def backtest(
     n_jobs: int | None = None,
     progress: bool | None = None,
     random_state: Any = 0,
+    refit_every: int | None = None,
 ) -> Backtest:
     """Forecast each period with weights fitted on what was known at the time, and score them.
 
     Parameters
     ----------
     panel : Panel
-    weighters : list of names or Weighters, or a dict of them by label, optional
-        By default ``"adss"`` and ``"lasso"``. The simple average, ``"equal"``, is always there.
+    weighters : list of names, Rules or Weighters, or a dict of them by label, optional
+        The rules are ``"auto"``, ``"median"``, ``"trimmed"``, ``"inverse_mse"`` and ``"mlpoly"``.
+        By default ``"auto"``, ``"adss"`` and ``"lasso"``; for quantiles, which take only rules,
+        ``"auto"`` and ``"median"``. The simple average, ``"equal"``, is always there.
     lag : int, default=1
         The forecast for period ``t`` uses outcomes up to ``t - lag``. With cutoffs, it uses
         those up to ``lag - 1`` periods before its cutoff.
     window : int, optional
         Fit on only this many of the latest periods with an outcome. By default, on all of them.
+        Of a window of 64 or more, a rule may drop the oldest 3%.
     min_train : int, default=2
         Start once this many periods have a known outcome.
     pooled : bool, default=True
         With many series: one set of weights for all, or one for each.
     max_members : int, optional
-        Cut each fit down to this many forecasters. The simple average keeps them all.
+        Cut each fit down to this many forecasters. The simple average, the median and the trimmed
+        mean keep them all.
     horizon : int, optional
         How many successive errors overlap, for the Diebold-Mariano test. By default it follows
         from ``lag`` and the cutoffs.
     level : float, default=0.9
-        Of the Bayesian weighters' prediction intervals.
+        Of the prediction intervals.
     n_jobs : int, optional
-        Periods run through joblib, on any backend. The results do not depend on it.
+        The weighters' fits run through joblib, on any backend. The results do not depend on it.
     progress : bool, optional
         By default, a bar shows on a terminal or in a notebook.
     random_state : int, NumPy generator or None, default=0
         For the weighters that have none of their own.
+    refit_every : int, optional
+        Refit the weighters at intervals of this many periods, and sooner while the history is
+        shorter than that. By default, every period; but the default list is refitted about 30
+        times on a panel of over 500. Rules update every period regardless.
 
     Examples
     --------
@@ -80,26 +97,40 @@ def backtest(
         raise ValueError(
             f"backtest takes a Panel, not {type(panel).__name__}; see Panel.from_wide."
         )
-    settings = Settings(lag, window, min_train, pooled, max_members, horizon, level)
     history = panel._history
+    interval = 1 if refit_every is None else refit_every
+    settings = Settings(lag, window, min_train, pooled, max_members, horizon, level, interval)
     _check(settings, history)
-    named = name_weighters(
-        ["adss", "lasso"] if weighters is None else weighters, random_state=random_state
-    )
-    steps = schedule.steps(history, lag=lag, window=window, min_train=min_train, pooled=pooled)
-    _check_history(panel, steps, settings)
-    groups = schedule.groups(history, pooled=pooled)
-    tasks = _tasks(panel, steps, groups, settings)
-    # Workers record their own warnings, which on threads can leave the filters changed.
-    with warnings.catch_warnings():
-        fits = _run(named, tasks, len(steps) + len(groups), n_jobs, progress)
-    result = assemble(panel, settings, steps, groups, fits)
-    _pass_on_warnings(fits, result)
+    defaults = _DEFAULTS if history.levels is None else _DEFAULTS_FOR_QUANTILES
+    entrants = name_entrants(defaults if weighters is None else weighters, random_state)
+    rules = {name: each for name, each in entrants.items() if isinstance(each, BaseRule)}
+    fitted = {name: each for name, each in entrants.items() if not isinstance(each, BaseRule)}
+    if fitted and history.levels is not None:
+        raise ValueError(
+            f"{next(iter(fitted))!r} fits squared errors, which do not suit quantiles. Use auto, "
+            "median, trimmed, inverse_mse or mlpoly: those that learn then go by pinball loss."
+        )
+    plans = schedule.plans(history, settings)
+    _check_history(panel, plans, settings)
+    n_steps = max(len(np.unique(plan.due_at)) for plan in plans)
+    if weighters is None and refit_every is None and n_steps > _LONG_PANEL:
+        settings = settings._replace(refit_every=-(-n_steps // _REFITS_ON_A_LONG_PANEL))
+
+    batch = Batch.of_panel(panel, lag)
+    names = panel.forecasts.columns
+    weightings = fitting.refit(fitted, history, names, plans, settings, n_jobs, progress)
+    for name, rule in rules.items():
+        values = batch.seen_by(rule)
+        timelines = (schedule.timeline(history, values, plan, settings) for plan in plans)
+        pairs = zip(timelines, plans, strict=True)
+        weightings[name] = [replay(rule, timeline, plan, settings) for timeline, plan in pairs]
+    result = Assembly(panel, settings, plans, batch, entrants, weightings).result()
+    _pass_on_warnings(weightings, result)
     return result
 
 
 def _check(settings: Settings, history: History) -> None:
-    for name in ("lag", "min_train"):
+    for name in ("lag", "min_train", "refit_every"):
         whole_number(name, getattr(settings, name))
     for name in ("window", "max_members", "horizon"):
         if getattr(settings, name) is not None:
@@ -116,12 +147,11 @@ def _check(settings: Settings, history: History) -> None:
         )
 
 
-def _check_history(panel: Panel, steps: list[Step], settings: Settings) -> None:
-    history = panel._history
-    if any(len(step.train) for step in steps):
+def _check_history(panel: Panel, plans: list[Plan], settings: Settings) -> None:
+    if any((plan.n_known[plan.due_at] >= settings.min_train).any() for plan in plans):
         return
-    known, index = history.complete, panel.forecasts.index
-    unit = "series" if history.one_origin else "periods"
+    history, index = panel._history, panel.forecasts.index
+    known, unit = history.complete, "series" if history.one_origin else "periods"
     raise ValueError(
         f"The history is too short: {len(np.unique(history.rounds[known]))} {unit} have an "
         f"outcome ({place(index, known[0])} to {place(index, known[-1])}), and no forecast has "
@@ -129,49 +159,13 @@ def _check_history(panel: Panel, steps: list[Step], settings: Settings) -> None:
     )
 
 
-def _tasks(
-    panel: Panel, steps: list[Step], groups: list[Array], settings: Settings
-) -> Iterator[Task]:
-    """A task for each step, then one for each group's current weights."""
-    history = panel._history
-    scaled = settings.pooled and bool(history.series.any())
-
-    def task(train: Array, seen: Array, test: Array) -> Task:
-        members = history.eligible(train, seen) if len(train) else train
-        training = history.training(train, members, scaled=scaled) if len(members) else None
-        due = history.values[test], history.series[test]
-        return Task(training, panel.forecasts.columns, *due, settings.max_members, settings.level)
-
-    for train, test in steps:
-        yield task(train, train, test)
-    for rows in groups:
-        known = history.latest(rows[np.isfinite(history.actuals[rows])], settings.window)
-        enough = len(np.unique(history.rounds[known])) >= settings.min_train
-        yield task(known if enough else known[:0], rows, rows[:0])
-
-
-def _run(
-    weighters: dict[str, wk.Weighter],
-    tasks: Iterator[Task],
-    total: int,
-    n_jobs: int | None,
-    progress: bool | None,
-) -> list[dict[str, Fit]]:
-    if progress is None:
-        progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    jobs = (delayed(fitting.run)(weighters, task) for task in tasks)
-    # Counted as they are handed out, since not every backend reports back as it goes.
-    shown = tqdm(jobs, "Backtest", total, leave=False, disable=not progress, unit="fit")
-    return list(Parallel(n_jobs)(iter(shown)))
-
-
-def _pass_on_warnings(fits: list[dict[str, Fit]], result: Backtest) -> None:
+def _pass_on_warnings(weightings: dict[str, list[Weighting]], result: Backtest) -> None:
     """One warning for each weighter and kind, not one for each period."""
     for name, error in result.table["error"].items():
         if error:
             warnings.warn(f"The weighter {name!r} failed {error}", stacklevel=3)
-        warned = [dict(fit[name].warned) for fit in fits]
-        for category in dict.fromkeys(category for each in warned for category in each):
-            messages = [each[category] for each in warned if category in each]
-            summary = f"{name!r} warned in {len(messages)} of {len(fits)} fits: {messages[-1]}"
+        warned = [fit for weighting in weightings[name] for fit in weighting.warned]
+        for category in dict.fromkeys(category for fit in warned for category in fit):
+            messages = [fit[category] for fit in warned if category in fit]
+            summary = f"{name!r} warned in {len(messages)} of {len(warned)} fits: {messages[-1]}"
             warnings.warn(summary, category, stacklevel=3)

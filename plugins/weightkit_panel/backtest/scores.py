@@ -1,12 +1,12 @@
 """The table of a backtest, and the Diebold-Mariano test."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtr
 
-from weightkit_panel.data.history import Array
-
-AVERAGE = "equal"
+from weightkit_panel.data.history import Array, losses
 
 
 def diebold_mariano(differences: Array, horizon: int) -> tuple[float, float]:
@@ -25,47 +25,57 @@ def diebold_mariano(differences: Array, horizon: int) -> tuple[float, float]:
     variance = terms.sum() if terms.sum() > 0 else terms @ (1 - np.arange(horizon) / horizon)
     correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
     statistic = differences.mean() * np.sqrt(correction * n / variance)
-    return float(statistic), float(2 * stats.t.sf(abs(statistic), n - 1))
+    return float(statistic), float(2 * stdtr(n - 1, -abs(statistic)))
 
 
-def overlap(origin: Array, period: Array) -> int:
-    """The most origins that pass, the first included, before a forecast's outcome is known."""
-    distinct = np.unique(origin)
-    return int((np.searchsorted(distinct, period) - np.searchsorted(distinct, origin)).max())
+class Scored(NamedTuple):
+    """The rows that have an outcome."""
 
+    actuals: Array
+    levels: Array | None
+    series: Array  # or a hub's targets
+    occasions: Array  # what the test takes as one observation: an origin, or a series
+    horizon: int
 
-def loss_differences(errors: Array, baseline: Array, series: Array) -> Array:
-    """Squared error less the baseline's. Each of many series is put on its own scale."""
-    differences: Array = errors**2 - baseline**2
-    # Rounding is no evidence, and a test would blow it up to a statistic of any size.
-    differences[np.isclose(errors, baseline, rtol=1e-9, atol=0)] = 0
-    if np.ptp(series) == 0:
-        return differences
-    scale = pd.Series(errors**2 + baseline**2).groupby(series).transform("mean").to_numpy() / 2
-    return np.asarray(differences / np.where(scale > 0, scale, 1))
+    def losses(self, forecast: Array) -> Array:
+        return losses(forecast - self.actuals, self.levels)
 
+    def loss_differences(self, forecast: Array, baseline: Array) -> Array:
+        """The loss less the baseline's. Each of many series is put on its own scale."""
+        first, second = self.losses(forecast), self.losses(baseline)
+        # Rounding is no evidence, and a test would blow it up to a statistic of any size.
+        rounding = 1e-12 * np.maximum(np.abs(baseline), np.abs(baseline - self.actuals))
+        differences = np.where(np.abs(forecast - baseline) <= rounding + 1e-300, 0, first - second)
+        if np.ptp(self.series) == 0:
+            return differences
+        scale = pd.Series(first + second).groupby(self.series).transform("mean").to_numpy() / 2
+        return np.asarray(differences / np.where(scale > 0, scale, 1))
 
-def accuracy(errors: Array, baseline: Array, series: Array) -> dict[str, float]:
-    rmse, reference = np.sqrt(np.mean(errors**2)), np.sqrt(np.mean(baseline**2))
-    row = {
-        "rmse": rmse,
-        "mae": np.abs(errors).mean(),
-        "ratio": rmse / reference if reference > 0 else np.nan,
-    }
-    if np.ptp(series) > 0:
-        squares = pd.DataFrame({"own": errors**2, "base": baseline**2}).groupby(series).mean()
-        logs = np.log(squares[(squares > 0).all(axis=1)])
-        row["series_ratio"] = np.exp((logs["own"] - logs["base"]).mean() / 2)
-    return row
+    def test(self, forecast: Array, baseline: Array) -> tuple[float, float]:
+        differences = pd.Series(self.loss_differences(forecast, baseline)).groupby(self.occasions)
+        return diebold_mariano(differences.mean().to_numpy(), self.horizon)
+
+    def ratios(self, forecast: Array, baseline: Array) -> dict[str, float]:
+        """Of the RMSE, or of the pinball loss, to the baseline's."""
+        power = 0.5 if self.levels is None else 1
+        both = pd.DataFrame({"rule": self.losses(forecast), "baseline": self.losses(baseline)})
+        mean = both.mean()
+        row = {"ratio": (mean["rule"] / mean["baseline"]) ** power if mean["baseline"] else np.nan}
+        if np.ptp(self.series) > 0:
+            means = both.groupby(self.series).mean()
+            logs = np.log(means[(means > 0).all(axis=1)])
+            row["series_ratio"] = np.exp(power * (logs["rule"] - logs["baseline"]).mean())
+        return row
 
 
 def forecasters_used(applied: Array, values: Array) -> float:
     """The mean number with at least a tenth of an equal share: a posterior mean has no zeros."""
-    floor = 0.1 * applied.sum(axis=1) / np.isfinite(values).sum(axis=1)
-    return float((applied > floor[:, None]).sum(axis=1).mean())
+    sizes = np.abs(applied)
+    floor = 0.1 * sizes.sum(axis=1) / np.isfinite(values).sum(axis=1)
+    return float((sizes > floor[:, None]).sum(axis=1).mean())
 
 
 def coverage(bounds: Array, actuals: Array) -> float:
-    given = np.isfinite(bounds[0])
-    inside = (bounds[0] <= actuals) & (actuals <= bounds[1])
+    lower, upper = bounds.T
+    given, inside = np.isfinite(lower), (lower <= actuals) & (actuals <= upper)
     return float(inside[given].mean()) if given.any() else np.nan

@@ -1,8 +1,7 @@
 """The panel: forecasters' forecasts, their outcomes and, once pruned, their weights."""
 
-import re
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -12,34 +11,28 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from weightkit_panel.data import storage, tables
-from weightkit_panel.data.contents import Contents, Layout
+from weightkit_panel.data import building, hub, hub_files, matching, nixtla, storage, tables
+from weightkit_panel.data.columns import as_frame, holds_numbers, numbers, place
+from weightkit_panel.data.contents import Contents
 from weightkit_panel.data.doubts import warn_of_strays
-from weightkit_panel.data.history import (
-    Array,
-    History,
-    combine,
-    renormalise,
-    row_means,
-    whole_number,
-)
-from weightkit_panel.data.periods import check_comparable, instants
-from weightkit_panel.data.tables import spelt
-
-_LOOKS_LIKE_HORIZON = re.compile(r"h|(forecast[ _]?)?horizon|lead([ _]?time)?", re.IGNORECASE)
+from weightkit_panel.data.history import Array, History, combine, renormalise, row_means
+from weightkit_panel.data.outcomes import Joining
+from weightkit_panel.data.summary import describe
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel(Contents):
     """Many forecasters' forecasts of the same outcomes, with gaps allowed.
 
-    Build one with :meth:`from_wide`, :meth:`from_long`, :meth:`from_nixtla` or :meth:`load`. It
-    predicts the simple average; ``weightkit.prune(panel).model`` is a smaller, weighted panel.
+    Build one with :meth:`from_wide`, :meth:`from_long`, :meth:`from_nixtla`, :meth:`from_hub` or
+    :meth:`load`. It predicts the simple average; ``weightkit.prune(panel).model`` is a smaller,
+    weighted panel. It may have 5,000 forecasters and 25 million cells.
 
     Attributes
     ----------
     forecasts : DataFrame of shape (n_rows, n_forecasters)
-        In time order, indexed by ``[series,] [cutoff,] time``, with NaN for a gap.
+        In time order, indexed by ``[series,] [cutoff,] time``, with NaN for a gap. A hub's has a
+        row for each task and quantile level.
     actuals : Series of shape (n_rows,)
         NaN where the outcome is not known yet.
     weights : Series of shape (n_forecasters,)
@@ -62,7 +55,7 @@ class Panel(Contents):
     def from_wide(
         cls,
         table: Any,
-        time: Hashable,
+        time: Hashable | list[Hashable],
         actual: Hashable = "actual",
         forecasters: Sequence[Hashable] | None = None,
         *,
@@ -71,14 +64,17 @@ class Panel(Contents):
         one_origin: bool = False,
         min_history: int = 4,
         max_absence: int | None = 4,
+        time_order: str | None = None,
+        keep_codes: bool = False,
     ) -> Self:
         """A panel from a table with a column per forecaster.
 
         Parameters
         ----------
         table : DataFrame
-        time : column name
+        time : column name, or a list such as ``["year", "quarter"]``
             The period that is forecast: dates, periods, integers or labels such as ``1999Q1``.
+            An ordered categorical keeps its own order.
         actual : column name
             The outcome; empty where it is not known yet.
         forecasters : list of column names, optional
@@ -86,7 +82,8 @@ class Panel(Contents):
         series : column name, optional
             Tells the series apart, if there are many.
         cutoff : column name, optional
-            The last period that had been observed when the row's forecasts were made.
+            The last period that had been observed when the row's forecasts were made, or the
+            date on which they were. A period's outcome is not known until the period has ended.
         one_origin : bool, default=False
             True if ``time`` is only a horizon, with all of a series' forecasts made at once, as in
             a forecasting competition. A backtest then holds out whole series.
@@ -95,10 +92,15 @@ class Panel(Contents):
             of them while there are fewer.
         max_absence : int or None, default=4
             A forecaster who missed this many of the latest periods has left, and gets no weight.
+        time_order : {"file", "sorted"}, optional
+            Whether the rows or the labels give the order in time. By default the labels do, and
+            it is an error if sorting them overturns what looks like the rows' own order.
+        keep_codes : bool, default=False
+            By default a number such as -999, far from all others, is a gap, with a warning.
         """
-        layout = Layout(time, series, cutoff, one_origin)
-        read = tables.read_wide(table, layout, actual, forecasters)
-        panel = cls._checked(*read, min_history, max_absence)
+        layout = tables.make_layout(time, series, cutoff, one_origin)
+        rows = tables.read_wide(table, layout, actual, forecasters, time_order)
+        panel = cls._from_rows(rows, min_history, max_absence, keep_codes)
         if forecasters is None:
             warn_of_strays(panel.forecasts, panel.actuals)
         return panel
@@ -107,7 +109,7 @@ class Panel(Contents):
     def from_long(
         cls,
         table: Any,
-        time: Hashable,
+        time: Hashable | list[Hashable],
         forecaster: Hashable,
         value: Hashable,
         actuals: Any,
@@ -117,6 +119,10 @@ class Panel(Contents):
         one_origin: bool = False,
         min_history: int = 4,
         max_absence: int | None = 4,
+        time_order: str | None = None,
+        keep_codes: bool = False,
+        outcome_rule: str | None = None,
+        time_zone: Any = None,
     ) -> Self:
         """A panel from a table with a row per forecast. See :meth:`from_wide` for the options.
 
@@ -125,10 +131,16 @@ class Panel(Contents):
         time, forecaster, value : column names
         actuals : Series, DataFrame, mapping or column name
             The outcomes by time, or by ``(series, time)``; or the column that holds them.
+        outcome_rule : {"mean", "sum", "first", "last", "exact"}, optional
+            Needed if the outcomes are at another frequency. The first four make a period's
+            outcome from those in it, if they fill it. "exact" takes the one at its own date.
+        time_zone : str or tzinfo, optional
+            Needed if only one side has a time zone: the zone of the side that has none.
         """
-        layout = Layout(time, series, cutoff, one_origin)
-        read = tables.read_long(table, layout, forecaster, value, actuals)
-        return cls._checked(*read, min_history, max_absence)
+        layout = tables.make_layout(time, series, cutoff, one_origin)
+        reading = time_order, Joining(outcome_rule, time_zone), keep_codes
+        rows = tables.read_long(table, layout, forecaster, value, actuals, *reading)
+        return cls._from_rows(rows, min_history, max_absence, keep_codes)
 
     @classmethod
     def from_nixtla(
@@ -136,15 +148,52 @@ class Panel(Contents):
     ) -> Self:
         """A panel from the frame that a Nixtla library's ``cross_validation`` returns.
 
-        It has ``unique_id``, ``ds``, ``cutoff``, ``y`` and a column per model; interval and
-        quantile columns are left out. ``options`` go to :meth:`from_wide`, and may rename those.
+        It has ``unique_id``, ``ds``, ``cutoff``, ``y`` and a column per model. Intervals, quantiles
+        and the parameters of distributions are left out. Rows from ``forecast()``, with no cutoff
+        and no ``y``, may be appended. ``options`` go to :meth:`from_wide`, and may rename columns.
         """
-        roles = {"series": "unique_id", "time": "ds", "cutoff": "cutoff", "actual": "y"}
-        taken = [options.setdefault(role, name) for role, name in roles.items()]
-        table = tables.as_frame(table, [name for name in taken if name is not None])
+        taken = [options.setdefault(role, name) for role, name in nixtla.ROLES.items()]
+        table = as_frame(table, [name for name in taken if name is not None])
         if forecasters is None:
-            forecasters = tables.nixtla_models(table, taken)
+            models = nixtla.point_forecasts([name for name in table if name not in taken])
+            forecasters = [name for name in models if holds_numbers(table[name])]
         return cls.from_wide(table, forecasters=forecasters, **options)
+
+    @classmethod
+    def from_hub(
+        cls,
+        forecasts: Any,
+        outcomes: Any,
+        *,
+        actual: Hashable | None = None,
+        target: str | None = None,
+        min_history: int = 4,
+        max_absence: int | None = 4,
+        keep_codes: bool = False,
+        outcome_rule: str | None = None,
+    ) -> Self:
+        """A panel of quantile forecasts in the hubverse layout. See :meth:`from_long` for options.
+
+        Other output types, targets with no date, and levels that fewer than half of the models
+        give are left out, with a warning. A round learns from the outcomes dated before it.
+
+        Parameters
+        ----------
+        forecasts : DataFrame, or the path of a file or a ``model-output`` folder
+            The round is ``reference_date``, ``origin_date`` or ``forecast_date``. The period is
+            ``target_end_date`` or ``target_date``, or else the round plus ``horizon`` times the
+            spacing of the outcomes. Every other task column tells series apart.
+        outcomes : DataFrame or path
+            A time series, of which the latest ``as_of`` is used, or oracle output. Its dates are
+            in the period's column or in ``date``.
+        actual : column name, optional
+            By default ``oracle_value``, ``observation`` or ``value``.
+        target : str, optional
+            Use only this target.
+        """
+        read = hub_files.read_forecasts(forecasts), hub_files.read_outcomes(outcomes, actual=actual)
+        rows = hub.read_hub(*read, actual, target, Joining(outcome_rule))
+        return cls._from_rows(rows, min_history, max_absence, keep_codes)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
@@ -161,9 +210,10 @@ class Panel(Contents):
 
     def by_series(self) -> dict[Hashable, Self]:
         """A panel for each series, to prune one by one."""
-        if self._layout.series is None:
+        if not (levels := list(range(len(self._layout.series_keys)))):
             raise ValueError("This panel has one series; it was built without series=.")
-        groups = self.actuals.groupby(level=0, observed=True, sort=False).indices
+        level = levels if len(levels) > 1 else 0
+        groups = self.actuals.groupby(level=level, observed=True, sort=False).indices
         return {
             name: replace(
                 self,
@@ -183,7 +233,7 @@ class Panel(Contents):
         if (fallback := combined["fallback"].to_numpy()).any():
             warnings.warn(
                 f"No kept forecaster answered in {fallback.sum()} of {len(fallback)} rows (first: "
-                f"{tables.place(combined.index, fallback.argmax())}), which get the mean of those "
+                f"{place(combined.index, fallback.argmax())}), which get the mean of those "
                 "who did. Panel.forecast() flags them.",
                 stacklevel=2,
             )
@@ -209,7 +259,7 @@ class Panel(Contents):
             kept, others = self.forecasts[pending], self._average[pending]
         else:
             kept, rest = self._match(forecasts)
-            answers = [tables.numbers(rest[name]) for name in rest]
+            answers = [numbers(rest[name]) for name in rest]
             others = row_means(np.reshape(answers, (len(answers), len(rest))).T)
         values = kept.to_numpy()
         shares, fallback = renormalise(values, self.weights.to_numpy())
@@ -221,119 +271,23 @@ class Panel(Contents):
         return pd.DataFrame(columns, index=kept.index)
 
     def __repr__(self) -> str:
-        history, layout = self._history, self._layout
-        times = self.forecasts.index.get_level_values(-1)
-        span = f"{spelt(times[history.period.argmin()])} to {spelt(times[history.period.argmax()])}"
-        series = "" if layout.series is None else f"{history.series.max() + 1} series, "
-        names = list(map(str, self.forecasters))
-        if self.weights.nunique() > 1:
-            names = [f"{name} ({weight:.3f})" for name, weight in self.weights.items()]
-        lines = [
-            f"Panel of {len(names)} forecasters, {series}{len(np.unique(history.period))} "
-            f"{'horizons' if layout.one_origin else 'periods'} ({span})",
-            f"  rows: {len(times)}, {self.actuals.isna().sum()} with no outcome; "
-            f"{np.isnan(history.values).mean():.0%} of the forecasts are missing",
-            f"  forecasters: {', '.join(names)}",
-        ]
-        used = (self.actuals.name, *layout.long)
-        if unused := [str(name) for name in layout.ignored if name not in used]:
-            lines.append(f"  other columns: {', '.join(unused)}")
-        return "\n".join(lines)
+        return describe(self, self._history)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An earlier release may have worked out the history differently.
+        self.__dict__.update({name: part for name, part in state.items() if name != "_history"})
 
     @classmethod
-    def _checked(
-        cls,
-        forecasts: pd.DataFrame,
-        actuals: pd.Series,
-        layout: Layout,
-        min_history: int,
-        max_absence: int | None,
+    def _from_rows(
+        cls, rows: tables.Rows, min_history: int, max_absence: int | None, keep_codes: bool
     ) -> Self:
-        if layout.one_origin and (layout.series is None or layout.cutoff is not None):
-            raise ValueError("one_origin=True needs series=, and takes the place of cutoff=.")
-        if actuals.isna().all():
-            raise ValueError(f"There are no outcomes at all: {actuals.name!r} is empty.")
-        if (twice := forecasts.columns.map(str).duplicated()).any():
-            raise ValueError(f"Two forecasters are named {forecasts.columns[twice][0]}.")
-        panel = cls(
-            forecasts,
-            actuals,
-            pd.Series(1 / forecasts.shape[1], index=forecasts.columns, name="weight"),
-            layout,
-            whole_number("min_history", min_history),
-            None if max_absence is None else whole_number("max_absence", max_absence),
-            row_means(forecasts.to_numpy()),
-        )
-        if not len(panel._history.complete):
-            raise ValueError(f"No row has both a forecast and an outcome in {actuals.name!r}.")
-        dated = layout.series is None or layout.cutoff is not None or layout.one_origin
-        if not dated and _LOOKS_LIKE_HORIZON.fullmatch(str(layout.time)):
-            warnings.warn(
-                f"The time column {layout.time!r} looks like a horizon. If all of a series' "
-                "forecasts were made at once, pass one_origin=True: otherwise a backtest learns "
-                "from outcomes that the forecasters could not have known.",
-                stacklevel=3,
-            )
+        panel = cls(**building.checked_fields(rows, min_history, max_absence, keep_codes))
+        building.check_history(panel, panel._history)
         return panel
 
     @cached_property
     def _history(self) -> History:
-        layout, index = self._layout, self.forecasts.index
-        times, cutoff = instants(index.get_level_values(-1), layout.time), None
-        grid = times.unique().sort_values()
-        if layout.cutoff is not None:
-            cutoffs = instants(index.get_level_values(-2), layout.cutoff)
-            check_comparable(times, cutoffs, f"Columns {layout.time!r} and {layout.cutoff!r}")
-            if (late := cutoffs >= times).any():
-                where = tables.place(index, late.argmax())
-                raise ValueError(f"A cutoff must come before the period forecast; see {where}.")
-            grid = grid.append(cutoffs).unique().sort_values()
-            cutoff = grid.get_indexer(cutoffs)
-        series = np.zeros(len(index), dtype=int)
-        if layout.series is not None:
-            series = index.get_level_values(0).factorize()[0]
-        return History(
-            self.forecasts.to_numpy(),
-            self.actuals.to_numpy(),
-            series,
-            grid.get_indexer(times),
-            cutoff,
-            layout.one_origin,
-            self.min_history,
-            self.max_absence,
-        )
+        return building.history_of(self)
 
     def _match(self, forecasts: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """New forecasts as this panel's forecasters, in order, and any other forecasters."""
-        table = tables.widen_if_long(_as_table(forecasts, self.forecasters), self._layout)
-        # By their text, since a file's header turns the forecaster 7 into "7".
-        table = tables.as_frame(table.rename(columns=str), [])
-        names = list(map(str, self.forecasters))
-        taken = {*names, *map(str, self._layout.keys), *map(str, self._layout.ignored)}
-        rest = [name for name in table if name not in taken and tables.holds_numbers(table[name])]
-        if not {*names, *map(str, self._layout.dropped)} & set(table):
-            raise ValueError(
-                f"None of the columns {list(table.columns)} is a forecaster of this panel. Give "
-                f"a column for each of those who answered: {', '.join(names)}."
-            )
-        values = [tables.numbers(column) for _, column in table.reindex(columns=names).items()]
-        kept = pd.DataFrame(np.transpose(values), table.index, self.forecasts.columns)
-        return kept, table[rest]
-
-
-def _as_table(forecasts: Any, names: list[Hashable]) -> pd.DataFrame:
-    if isinstance(forecasts, Panel):
-        return forecasts.forecasts
-    if isinstance(forecasts, pd.Series | Mapping):
-        cells = dict(forecasts.items())
-        return pd.DataFrame(cells if any(map(np.ndim, cells.values())) else [cells])
-    if hasattr(forecasts, "columns"):
-        return tables.as_frame(forecasts, [])
-    if isinstance(forecasts, list) and forecasts and isinstance(forecasts[0], Mapping):
-        return pd.DataFrame(forecasts)
-    if np.ndim(forecasts) != 2 or np.shape(forecasts)[1] != len(names):
-        raise ValueError(
-            f"Give forecasts by name, or as an array of shape (n_rows, {len(names)}) in the order "
-            f"of the panel's forecasters; got shape {np.shape(forecasts)}."
-        )
-    return pd.DataFrame(forecasts, columns=names)
+        return matching.match(self, matching.as_table(self, forecasts))

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import json
+import re
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -14,27 +17,34 @@ from weightkit_panel.data import FILE_FORMAT
 from weightkit_panel.data.contents import Contents, Layout
 from weightkit_panel.data.history import whole_number
 
-VERSION = 1
+# Version 2 adds negative weights and a hub's quantiles. A panel with neither is still written as
+# version 1, so that the first release can open it.
+VERSION = 2
+_OPTIONAL_ROLES = ("long", "time_parts", "hub")
 
 
 def to_json(panel: Contents) -> str:
     layout, index = panel._layout, panel.forecasts.index
     document = {
         "format": FILE_FORMAT,
-        "format_version": VERSION,
-        "forecasters": _plain(panel.forecasts.columns.tolist()),
+        "format_version": 2 if layout.hub or (panel.weights < 0).any() else 1,
+        "forecasters": _as_json(panel.forecasts.columns.tolist()),
         "weights": panel.weights.tolist(),
         "min_history": panel.min_history,
         "max_absence": panel.max_absence,
         "layout": {
-            "time": _plain(layout.time),
-            "series": _plain(layout.series),
-            "cutoff": _plain(layout.cutoff),
-            "actual": _plain(panel.actuals.name),
+            "time": _as_json(layout.time),
+            "series": _as_json(layout.series),
+            "cutoff": _as_json(layout.cutoff),
+            "actual": _as_json(panel.actuals.name),
             "one_origin": bool(layout.one_origin),
-            "ignored": _plain(list(layout.ignored)),
-            "dropped": _plain(list(layout.dropped)),
-            **({"long": _plain(list(layout.long))} if layout.long else {}),
+            "ignored": _as_json(list(layout.ignored)),
+            "dropped": _as_json(list(layout.dropped)),
+            **{
+                role: _as_json(list(names))
+                for role in _OPTIONAL_ROLES
+                if (names := getattr(layout, role))
+            },
         },
         "rows": {
             "keys": [_write_level(index.get_level_values(i)) for i in range(index.nlevels)],
@@ -62,25 +72,26 @@ def read(path: Path) -> dict[str, Any]:
             f"{VERSION}. Upgrade weightkit to open it."
         )
     try:
-        return _read_version_1(document)
+        return _read_fields(document)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is a damaged panel ({type(error).__name__}: {error}).") from None
 
 
-def _read_version_1(document: dict[str, Any]) -> dict[str, Any]:
+def _read_fields(document: dict[str, Any]) -> dict[str, Any]:
     roles, rows, names = document["layout"], document["rows"], document["forecasters"]
     layout = Layout(
         **{role: roles[role] for role in ("time", "series", "cutoff", "one_origin")},
         ignored=tuple(roles["ignored"]),
         dropped=tuple(roles["dropped"]),
-        long=tuple(roles.get("long", ())),
+        **{role: tuple(roles.get(role, ())) for role in _OPTIONAL_ROLES},
     )
     index = pd.MultiIndex.from_arrays(list(map(_read_level, rows["keys"])), names=layout.keys)
     if index.nlevels == 1:
         index = index.get_level_values(0)
     weights = pd.Series(document["weights"], index=names, dtype=float, name="weight")
-    if not ((weights > 0).all() and np.isclose(weights.sum(), 1)):
-        raise ValueError("the weights must be positive and sum to 1")
+    allowed = weights > 0 if document["format_version"] == 1 else weights != 0
+    if not (allowed.all() and np.isclose(weights.sum(), 1)):
+        raise ValueError("the weights must sum to 1, and in version 1 be positive")
     return {
         "forecasts": pd.DataFrame(np.array(rows["forecasts"], dtype=float), index, names),
         "actuals": pd.Series(rows["actuals"], index, dtype=float, name=roles["actual"]),
@@ -92,10 +103,10 @@ def _read_version_1(document: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _plain(label: Any) -> Any:
+def _as_json(label: Any) -> Any:
     """A label, or a list of them, as JSON holds it: a number, null or text."""
     if isinstance(label, list):
-        return list(map(_plain, label))
+        return list(map(_as_json, label))
     if isinstance(label, np.number):
         return label.item()
     return label if label is None or isinstance(label, int | float) else str(label)
@@ -115,8 +126,12 @@ def _write_level(level: pd.Index) -> dict[str, Any]:
     if all(isinstance(label, date) for label in level):
         zone = getattr(level, "tz", None)
         values = [label.isoformat() for label in level]
-        return {"kind": "date", "zone": zone and str(zone), "values": values}
-    return {"kind": "plain", "values": _plain(level.tolist())}
+        return {
+            "kind": "date",
+            "zone": zone and _zone_name(str(zone), level[0].isoformat()),
+            "values": values,
+        }
+    return {"kind": "plain", "values": _as_json(level.tolist())}
 
 
 def _read_level(level: dict[str, Any]) -> pd.Index:
@@ -126,5 +141,19 @@ def _read_level(level: dict[str, Any]) -> pd.Index:
     if kind == "period":
         return pd.PeriodIndex.from_ordinals(values, freq=level["freq"])
     if kind == "date":
-        return pd.to_datetime(values, format="ISO8601", utc=True).tz_convert(level["zone"])
+        zone = level["zone"] and _zone_name(level["zone"], values[0])
+        return pd.to_datetime(values, format="ISO8601", utc=True).tz_convert(zone)
     return pd.Index(values)
+
+
+def _zone_name(described: str, moment: str) -> str:
+    """A name that pandas knows for a zone, or else its offset from UTC at ``moment``.
+
+    dateutil describes a zone as ``tzfile('/usr/share/zoneinfo/Europe/Berlin')`` or ``tzutc()``,
+    and the first release stored that.
+    """
+    path = re.split(r"[/\\]+", re.sub(r"^\w+\((?:key=)?'(.*)'\)$", r"\1", described))
+    for start in range(max(len(path) - 3, 0), len(path)):
+        with suppress(KeyError, ValueError, OSError):
+            return ZoneInfo("/".join(path[start:])).key
+    return str(pd.Timestamp(moment).tz)

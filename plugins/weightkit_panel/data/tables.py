@@ -1,86 +1,118 @@
-"""From users' wide, long and Nixtla tables to checked forecasts and outcomes in time order."""
+"""From users' wide and long tables to checked forecasts and outcomes in time order."""
 
-import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
+from weightkit_panel.data.columns import (
+    MAX_FORECASTERS,
+    as_frame,
+    check_labelled,
+    check_size,
+    holds_numbers,
+    numbers,
+    place,
+)
 from weightkit_panel.data.contents import Layout
-from weightkit_panel.data.periods import check_comparable, instants
+from weightkit_panel.data.doubts import without_codes
+from weightkit_panel.data.nixtla import with_future_cutoffs
+from weightkit_panel.data.ordering import in_time_order, joined_time
+from weightkit_panel.data.outcomes import Joining, as_outcomes, join_outcomes
 
-# Nixtla's interval and quantile columns: AutoETS-lo-95, NHITS_ql0.1, TimeGPT-q-10.
-_NIXTLA_BAND = re.compile(r".*(-(lo|hi|q)-|[-_]ql)\d+(\.\d+)?")
+
+class Rows(NamedTuple):
+    forecasts: pd.DataFrame
+    actuals: pd.Series
+    layout: Layout
 
 
-def as_frame(table: Any, needed: Sequence[Hashable]) -> pd.DataFrame:
-    """A DataFrame with ``needed`` among its columns, taken from the index if they are there."""
-    if hasattr(table, "to_pandas"):
-        table = table.to_pandas()
-    if not isinstance(table, pd.DataFrame):
-        raise ValueError(f"Expected a DataFrame; got {type(table).__name__}.")
-    if table.columns.has_duplicates:
-        raise ValueError(f"Two columns are named {table.columns[table.columns.duplicated()][0]!r}.")
-    if twice := [name for name in needed if needed.count(name) > 1]:
-        raise ValueError(f"Column {twice[0]!r} is given two roles.")
-    if levels := [name for name in needed if name in table.index.names and name not in table]:
-        table = table.reset_index(levels)
-    if missing := [name for name in needed if name not in table]:
-        raise ValueError(f"The table has no column {missing[0]!r}; it has {list(table.columns)}.")
-    return table
+def make_layout(time: Any, series: Hashable, cutoff: Hashable, one_origin: bool) -> Layout:
+    parts = tuple(time) if isinstance(time, list) else (time,)
+    if len(parts) == 1:
+        return Layout(parts[0], series, cutoff, one_origin)
+    return Layout(",".join(map(str, parts)), series, cutoff, one_origin, time_parts=parts)
+
+
+def with_keys(table: Any, layout: Layout, needed: Sequence[Hashable]) -> pd.DataFrame:
+    """The table as a DataFrame that has the layout's keys and ``needed`` as columns."""
+    if parts := list(layout.time_parts):
+        table = as_frame(table, parts)
+        time = joined_time(table[parts])
+        table = table.drop(columns=parts)
+        table[layout.time] = time
+    return as_frame(table, [*layout.keys, *needed])
 
 
 def read_wide(
-    table: Any, layout: Layout, actual: Hashable, forecasters: Sequence[Hashable] | None
-) -> tuple[pd.DataFrame, pd.Series, Layout]:
+    table: Any,
+    layout: Layout,
+    actual: Hashable,
+    forecasters: Sequence[Hashable] | None,
+    time_order: str | None,
+) -> Rows:
     if isinstance(forecasters, str):
         forecasters = [forecasters]
     named = [] if forecasters is None else list(forecasters)
-    table = as_frame(table, [*layout.keys, actual, *named])
+    table = with_keys(table, layout, [actual, *named])
     others = [name for name in table if name not in layout.keys]
     if forecasters is None:
+        if len(others) > MAX_FORECASTERS:  # refuse before looking at each column
+            check_size(0, sum(dtype.kind in "iuf" for dtype in table.dtypes[others].drop(actual)))
         named = [name for name in others if name != actual and holds_numbers(table[name])]
     if not named:
         raise ValueError(f"The table has no columns of forecasts; it has {list(table.columns)}.")
-    table = _in_time_order(table, layout)
+    check_size(len(table), len(named))
+    if layout.cutoff is not None:
+        table = with_future_cutoffs(table, layout, table[actual].notna())
+    table = in_time_order(table, layout, time_order)
     if table.index.has_duplicates:
         hint = " If the table holds many series, name their column." * (layout.series is None)
         raise ValueError(
             f"There are two rows for {place(table.index, np.argmax(table.index.duplicated()))}, "
             f"so each forecaster has two forecasts there.{hint}"
         )
-    forecasts = pd.DataFrame({name: numbers(table[name]) for name in named}, index=table.index)
-    ignored = tuple(name for name in others if name not in named)
-    return forecasts, numbers(table[actual]), replace(layout, ignored=ignored)
-
-
-def nixtla_models(table: pd.DataFrame, taken: Sequence[Hashable]) -> list[Hashable]:
-    # "index" is what a stray reset_index() leaves behind.
-    return [
-        name
-        for name in table
-        if name not in (*taken, "index")
-        and not _NIXTLA_BAND.fullmatch(str(name))
-        and holds_numbers(table[name])
-    ]
+    values = np.column_stack([numbers(table[name]) for name in named])
+    forecasts = pd.DataFrame(values, table.index, named)
+    ignored = tuple(name for name in others if name not in forecasts)
+    return Rows(forecasts, numbers(table[actual]), replace(layout, ignored=ignored))
 
 
 def read_long(
-    table: Any, layout: Layout, forecaster: Hashable, value: Hashable, actuals: Any
-) -> tuple[pd.DataFrame, pd.Series, Layout]:
+    table: Any,
+    layout: Layout,
+    forecaster: Hashable,
+    value: Hashable,
+    actuals: Any,
+    time_order: str | None,
+    joining: Joining,
+    keep_codes: bool,
+) -> Rows:
     in_table = [actuals] if isinstance(actuals, Hashable) and actuals is not None else []
-    table = as_frame(table, [*layout.keys, forecaster, value, *in_table])
-    _check_labelled(table, forecaster)
+    table = with_keys(table, layout, [forecaster, value, *in_table])
+    check_labelled(table, forecaster)
     names = table[forecaster].drop_duplicates().tolist()
-    table = _in_time_order(table, layout)
-    forecasts = _widen(table, forecaster, value, names)
-    outcomes = table[actuals] if in_table else _as_outcomes(actuals, layout)
-    ignored = tuple(name for name in table if name not in names)
-    layout = replace(layout, ignored=ignored, long=(forecaster, value))
-    return forecasts, _join_outcomes(outcomes, forecasts.index, layout), layout
+    check_size(0, len(names))
+    if layout.cutoff is not None:
+        has_outcome = table[actuals].notna() if in_table else pd.Series(False, table.index)
+        table = with_future_cutoffs(table, layout, has_outcome)
+    table = in_time_order(table, layout, time_order, within=[forecaster])
+    forecasts = widen(table, forecaster, value, names)
+    n_series_keys = len(layout.series_keys)
+    if in_table:
+        outcomes, joining = table[actuals], Joining("exact")
+    else:
+        outcomes = as_outcomes(actuals, layout)
+    if joining.rule in ("mean", "sum") and not keep_codes:  # a code would vanish into the total
+        outcomes = without_codes(numbers(outcomes).to_frame(), n_series_keys).iloc[:, 0]
+    ignored = tuple(name for name in table if name not in forecasts)
+    return Rows(
+        forecasts,
+        join_outcomes(outcomes, forecasts.index, n_series_keys, joining),
+        replace(layout, ignored=ignored, long=(forecaster, value)),
+    )
 
 
 def widen_if_long(table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
@@ -88,123 +120,36 @@ def widen_if_long(table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     if not layout.long or not set(layout.long) <= set(table):
         return table
     forecaster, value = layout.long
-    _check_labelled(table, forecaster)
+    check_labelled(table, forecaster)
+    keyed = indexed_by_keys(table, layout)
+    table = (
+        keyed if set(keyed.index.names) <= set(layout.keys) else table.set_axis([0] * len(table))
+    )
+    return widen(table, forecaster, value, table[forecaster].drop_duplicates().tolist())
+
+
+def indexed_by_keys(table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """New rows, indexed by those of the layout's keys that they have."""
+    if layout.time_parts and set(layout.time_parts) <= set(table):
+        table = with_keys(table, replace(layout, series=None, cutoff=None), [])
     keys = [key for key in layout.keys if key in table or key in table.index.names]
-    table = as_frame(table, keys).set_index(keys) if keys else table.set_axis([0] * len(table))
-    return _widen(table, forecaster, value, table[forecaster].drop_duplicates().tolist())
+    table = as_frame(table, keys)
+    keys = [key for key in keys if table[key].notna().any()]
+    return table.set_index(keys) if keys else table
 
 
-def _widen(
+def widen(
     table: pd.DataFrame, forecaster: Hashable, value: Hashable, names: list[Hashable]
 ) -> pd.DataFrame:
+    """A column for each forecaster, and a row for each distinct label in the index."""
+    first = ~table.index.duplicated()
+    rows = table.index[first]
+    check_size(len(rows), len(names))
     answers = numbers(table.set_index(forecaster, append=True)[value]).dropna()
     if answers.index.has_duplicates:
         twice = place(answers.index, np.argmax(answers.index.duplicated()))
         raise ValueError(f"There are two forecasts for {twice}.")
-    rows = table.index.unique()
     values = np.full((len(rows), len(names)), np.nan)
     column = pd.Index(names).get_indexer(answers.index.get_level_values(-1))
     values[rows.get_indexer(answers.index.droplevel(-1)), column] = answers
     return pd.DataFrame(values, index=rows, columns=names)
-
-
-def holds_numbers(column: pd.Series) -> bool:
-    """Whether a column is meant as numbers, so that a typo in it is an error and not a reason
-    to leave a forecaster out."""
-    if is_bool_dtype(column) or column.dtype.kind in "mMc":
-        return False
-    if is_numeric_dtype(column):
-        return bool(column.notna().any())
-    cells = _text(column).dropna().str.replace(r"[,%]", "", regex=True)
-    return len(cells) > 0 and bool(pd.to_numeric(cells, errors="coerce").notna().mean() >= 0.5)
-
-
-def numbers(column: pd.Series) -> pd.Series:
-    """The column as floats, with NaN for an empty cell."""
-    cells = column if is_numeric_dtype(column) else _text(column)
-    values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan, copy=True)
-    if (bad := cells.notna().to_numpy() & ~np.isfinite(values)).any():
-        row = np.argmax(bad)
-        raise ValueError(
-            f"Column {column.name!r} holds {str(column.iloc[row])!r} at {place(column.index, row)}"
-            ", which is not a finite number. Leave a missing value empty."
-        )
-    return pd.Series(values, index=column.index, name=column.name)
-
-
-def place(index: pd.Index, row: Any) -> str:
-    labels = index[row] if index.nlevels > 1 else [index[row]]
-    return ", ".join(
-        f"{'row' if name is None else name} {spelt(label)}"
-        for name, label in zip(index.names, labels, strict=True)
-    )
-
-
-def spelt(label: Any) -> str:
-    """A date without the midnight that pandas adds to it."""
-    return str(label).removesuffix(" 00:00:00")
-
-
-def _text(column: pd.Series) -> pd.Series:
-    cells = column.astype("string").str.strip()
-    return cells.mask(cells.eq("").fillna(False))
-
-
-def _check_labelled(table: pd.DataFrame, name: Hashable) -> None:
-    if (empty := table[name].isna()).any():
-        raise ValueError(f"Column {name!r} is empty at {place(table.index, np.argmax(empty))}.")
-
-
-def _in_time_order(table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    """Sorted and indexed by the keys, with one spelling for each period."""
-    if table.empty:
-        raise ValueError("The table has no rows.")
-    table, ranks = table.copy(), []
-    for key in layout.keys:
-        _check_labelled(table, key)
-        order = pd.Index(table[key]) if key == layout.series else instants(table[key], key)
-        rank = order.factorize(sort=True)[0]
-        table[key] = table[key].array.take(np.unique(rank, return_index=True)[1][rank])
-        ranks.append(rank)
-    return table.iloc[np.lexsort(ranks[::-1])].set_index(layout.keys)
-
-
-def _as_outcomes(actuals: Any, layout: Layout) -> pd.Series:
-    """Outcomes indexed by ``time`` or by ``(series, time)``."""
-    keys = [key for key in layout.keys if key != layout.cutoff]
-    if isinstance(actuals, Mapping):
-        actuals = pd.Series(actuals)
-    if isinstance(actuals, pd.DataFrame):
-        indexed = actuals.set_index(keys) if set(keys) <= set(actuals) else actuals
-        actuals = indexed.squeeze(axis="columns")
-    if not isinstance(actuals, pd.Series) or actuals.index.nlevels != len(keys):
-        raise ValueError(
-            f"actuals must be a column's name, or one column of outcomes indexed by {keys}."
-        )
-    if len(keys) > 1 and set(actuals.index.names) == set(keys):
-        actuals = actuals.reorder_levels(keys)
-    return actuals.rename_axis(keys).rename("actual" if actuals.name is None else actuals.name)
-
-
-def _join_outcomes(outcomes: pd.Series, rows: pd.Index, layout: Layout) -> pd.Series:
-    outcomes = numbers(outcomes).dropna()
-    if outcomes.empty:
-        return pd.Series(np.nan, index=rows, name=outcomes.name)
-    given, wanted = _outcome_keys(outcomes.index, layout), _outcome_keys(rows, layout)
-    check_comparable(given.levels[1], wanted.levels[1], "The outcomes' and the forecasts' periods")
-    by_key = outcomes.set_axis(given).groupby(level=[0, 1])
-    if (clash := by_key.transform("nunique") > 1).any():
-        where = place(outcomes.index, np.argmax(clash))
-        raise ValueError(f"There are two different outcomes for {where}.")
-    joined = by_key.first().reindex(wanted).set_axis(rows)
-    if joined.isna().all():
-        raise ValueError(
-            f"No outcomes match the forecasts: the outcomes start at {place(outcomes.index, 0)} "
-            f"and the forecasts at {place(rows, 0)}."
-        )
-    return joined
-
-
-def _outcome_keys(index: pd.Index, layout: Layout) -> pd.MultiIndex:
-    series = np.zeros(len(index)) if layout.series is None else index.get_level_values(0)
-    return pd.MultiIndex.from_arrays([series, instants(index.get_level_values(-1), layout.time)])

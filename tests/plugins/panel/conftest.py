@@ -5,6 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import weightkit as wk
+from weightkit_panel import Panel
+
 
 def _wide(n=24, gaps=0.0, seed=0):
     """Quarters from 2000Q1. Forecasters a and b are good, and c and d are biased."""
@@ -54,3 +57,34 @@ def real():
     if "WEIGHTKIT_DATA" not in os.environ:
         pytest.skip("WEIGHTKIT_DATA is not set")
     return lambda name: pd.read_csv(Path(os.environ["WEIGHTKIT_DATA"]) / f"{name}.csv")
+
+
+@pytest.fixture
+def small(wide):
+    """Weights of 0.75 on a and 0.25 on b, with c and d dropped."""
+    table = wide().assign(note="text")
+    table.loc[23, ["a", "b", "actual"]] = np.nan
+    adapter = wk.adapt(Panel.from_wide(table, time="t"))
+    return adapter.rebuild(np.array([0, 1]), np.array([0.75, 0.25]), 0.0)
+
+
+@pytest.fixture
+def hub():
+    """Forecasts and outcomes: two locations, two horizons, and a model that is far too high."""
+    rng = np.random.default_rng(0)
+    weeks = pd.date_range("2024-01-06", periods=21, freq="7D").strftime("%Y-%m-%d")
+    truth = {(place, week): rng.normal(50, 10) for place in ("06", "US") for week in weeks}
+    rows = []
+    for model, bias in {"a-good": 0, "b-fair": 3, "c-high": 25}.items():
+        for place in ("06", "US"):
+            for now in range(20):
+                for horizon in (0, 1):
+                    centre = truth[place, weeks[now + horizon]] + rng.normal(bias, 2)
+                    task = [model, weeks[now], "cases", horizon, weeks[now + horizon], place]
+                    for level, reach in {0.1: -3, 0.5: 0, 0.9: 3}.items():
+                        rows.append([*task, "quantile", level, centre + reach])
+    tasks = ["reference_date", "target", "horizon", "target_end_date", "location"]
+    columns = ["model_id", *tasks, "output_type", "output_type_id", "value"]
+    known = [[week, place, value] for (place, week), value in truth.items() if week < weeks[19]]
+    outcomes = pd.DataFrame(known, columns=["date", "location", "value"])
+    return pd.DataFrame(rows, columns=columns), outcomes

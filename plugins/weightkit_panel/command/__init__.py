@@ -1,0 +1,1 @@
+"""``weightkit combine``. Every command imports ``flags``, which must load no heavy library."""

@@ -1,0 +1,100 @@
+"""Checked columns of a user's table, and words for the place of a fault."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
+
+# A fitted weighter holds a matrix of forecasters by forecasters, and a result holds each rule's
+# weight for every cell. At these limits each takes 200 MB.
+MAX_FORECASTERS = 5_000
+MAX_CELLS = 25_000_000
+
+
+def check_size(n_rows: int, n_forecasters: int) -> None:
+    if n_forecasters > MAX_FORECASTERS:
+        raise ValueError(
+            f"The table has {n_forecasters:,} forecasters, and the limit is {MAX_FORECASTERS:,}. "
+            "If its columns are periods or series, reshape it; otherwise choose some of them."
+        )
+    if n_rows * n_forecasters > MAX_CELLS:
+        raise ValueError(
+            f"The panel would have {n_rows:,} rows of {n_forecasters:,} forecasters, and the limit "
+            f"is {MAX_CELLS:,} cells. Take fewer series, periods or forecasters at a time."
+        )
+
+
+def as_frame(table: Any, needed: Sequence[Hashable]) -> pd.DataFrame:
+    """A DataFrame with ``needed`` among its columns, taken from the index if they are there."""
+    if hasattr(table, "to_pandas"):
+        table = table.to_pandas()
+    if not isinstance(table, pd.DataFrame):
+        raise ValueError(f"Expected a DataFrame; got {type(table).__name__}.")
+    if table.columns.has_duplicates:
+        raise ValueError(f"Two columns are named {table.columns[table.columns.duplicated()][0]!r}.")
+    if (twice := pd.Index(needed, tupleize_cols=False).duplicated()).any():
+        raise ValueError(f"Column {needed[twice.argmax()]!r} is given two roles.")
+    if levels := [name for name in needed if name in table.index.names and name not in table]:
+        table = table.reset_index(levels)
+    if missing := [name for name in needed if name not in table]:
+        raise ValueError(f"The table has no column {missing[0]!r}; it has {list(table.columns)}.")
+    return table
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    """Whether a column is meant as numbers. A typo in one is then an error, not a lost column."""
+    if is_bool_dtype(column) or column.dtype.kind in "mMc":
+        return False
+    if is_numeric_dtype(column):
+        return bool(column.notna().any())
+    cells = _text(column).dropna().str.replace(r"[,%]", "", regex=True)
+    return len(cells) > 0 and bool(pd.to_numeric(cells, errors="coerce").notna().mean() >= 0.5)
+
+
+def numbers(column: pd.Series) -> pd.Series:
+    """The column as floats, with NaN for an empty cell."""
+    cells = column if is_numeric_dtype(column) else _text(column)
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan, copy=True)
+    if (bad := cells.notna().to_numpy() & ~np.isfinite(values)).any():
+        row = np.argmax(bad)
+        raise ValueError(
+            f"Column {column.name!r} holds {str(column.iloc[row])!r} at {place(column.index, row)}"
+            ", which is not a finite number. Leave a missing value empty."
+        )
+    return pd.Series(values, index=column.index, name=column.name)
+
+
+def check_labelled(table: pd.DataFrame, name: Hashable) -> None:
+    if (empty := table[name].isna()).any():
+        raise ValueError(f"Column {name!r} is empty at {place(table.index, np.argmax(empty))}.")
+
+
+def place(index: pd.Index, row: Any) -> str:
+    labels = index[row] if index.nlevels > 1 else [index[row]]
+    return ", ".join(
+        f"{'row' if name is None else name} {spelt(label)}"
+        for name, label in zip(index.names, labels, strict=True)
+    )
+
+
+def spelt(label: Any) -> str:
+    """A date without the midnight that pandas adds to it."""
+    return str(label).removesuffix(" 00:00:00")
+
+
+def series_labels(index: pd.Index, n_levels: int) -> pd.Index:
+    """The first levels of an index as one flat label a row, by their text."""
+    levels = [index.get_level_values(level).astype(str) for level in range(n_levels)]
+    if not levels:
+        return pd.Index(np.zeros(len(index), dtype=int))
+    labels = levels[0]
+    for level in levels[1:]:
+        labels = labels + " / " + level
+    return labels
+
+
+def _text(column: pd.Series) -> pd.Series:
+    cells = column.astype("string").str.strip()
+    return cells.mask(cells.eq("").fillna(False))

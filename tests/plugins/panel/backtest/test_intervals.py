@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from weightkit_panel import Panel, backtest
+
+NAMES = list("abcd")
+
+
+@pytest.mark.parametrize("kind", ["normal", "heavy tails", "growing", "overlapping"])
+@pytest.mark.parametrize("level", [0.9, 0.7])
+def test_intervals_cover_at_their_level(kind, level):
+    rng, n = np.random.default_rng(0), 400
+    surprises = {
+        "normal": rng.normal(size=n),
+        "heavy tails": rng.standard_t(2, n),
+        "growing": rng.normal(size=n) * np.geomspace(1, 100, n),
+        "overlapping": np.convolve(rng.normal(size=n + 3), np.ones(4), "valid"),
+    }[kind]
+    table = pd.DataFrame(rng.normal(0, 0.2, (n, 3))).assign(t=range(n), actual=surprises)
+    result = backtest(Panel.from_wide(table, "t"), ["auto", "median"], lag=4, level=level)
+    for name, bounds in result.intervals.items():
+        covered = result.actuals.between(bounds["lower"], bounds["upper"]).mean()
+        assert result.table.loc[name, "coverage"] == covered == pytest.approx(level, abs=0.03)
+    if kind == "normal":
+        half_width = (bounds["upper"] - bounds["lower"]).median() / 2
+        assert half_width == pytest.approx(stats.norm.ppf((1 + level) / 2), rel=0.15)
+
+
+@pytest.mark.parametrize("design", [{"one_origin": True}, {"cutoff": "cutoff"}], ids=str)
+def test_each_horizon_and_each_size_of_series_is_covered(design):
+    rng = np.random.default_rng(0)
+    cutoffs = [0] if "one_origin" in design else [0, 3, 6]
+    keys = pd.MultiIndex.from_product([range(400), cutoffs, [1, 2, 3]], names=["s", "cutoff", "h"])
+    table = keys.to_frame(index=False).eval("t = cutoff + h")
+    size = 100.0 ** (table["s"] % 2)
+    table[NAMES] = rng.normal(size=(len(table), 4)) * size.to_numpy()[:, None]
+    table["actual"] = rng.normal(size=len(table)) * size * table["h"] ** 2
+    panel = Panel.from_wide(table, "t", forecasters=NAMES, series="s", **design)
+    rows = backtest(panel, []).to_frame()
+    covered = rows["actual"].between(rows["equal_lower"], rows["equal_upper"])
+    for group in rows["t"] % 3, rows["s"] % 2:
+        np.testing.assert_allclose(covered.groupby(group).mean(), 0.9, atol=0.04)
+
+
+def test_a_hubs_interval_is_widened_until_it_covers(hub):
+    """Each model's own 80% interval reaches 3 each way, and their mean is 9 too high."""
+    table = backtest(Panel.from_hub(*hub), level=0.8, min_train=12).table
+    assert table.loc["equal", "coverage"] > 0.7
