@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from weightkit.compression.ensemble import Ensemble
 from weightkit.compression.path import Path, Point
 
-_LEVELS, _RATE = 2, 0.35
+_LEVELS, _RATE = 2, 0.3
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from weightkit.compression.student import Student
 from weightkit.compression.teacher import Teacher, rows_that_fit
 from weightkit.compression.threads import Threads
 from weightkit.inputs.rows import spread, take_rows
+from weightkit.inputs.synthetic import synthetic_rows
 from weightkit.judging.batch import Batch
 from weightkit.judging.candidate import Candidate
 from weightkit.judging.guard import GUARD_ROWS, check_labels
@@ -69,87 +70,55 @@ class Compressor:
         batch = read_sample(adapter, X, y, sample_weight, n_rows, rng).counted_rows(n_rows)
         if target == "labels" and batch.y is None:
             raise ValueError("target='labels' needs y.")
-        seed = int(rng.integers(2**31))
-        options = {"validation": validation, "n_jobs": threads.count, "random_state": seed}
+        self._seed = int(rng.integers(2**31))
+        options = {"validation": validation, "n_jobs": threads.count, "random_state": self._seed}
         self._pruned = Pruned(adapter, batch, method, **options)
 
-        original: Candidate = Subset.whole(adapter)
-        if isinstance(adapter, TreeAdapter) and adapter.tree_format is not None:
-            first = adapter.split_features(take_rows(batch.X, np.arange(1)))
-            original = Teacher(adapter, first.shape[1], threads)
-            batch = _part(batch, rows_that_fit(first, original))
-            original.on_batch(batch)
+        original, batch = _original(adapter, batch, threads)
         self._check, self._probed = (
             SelfCheck(adapter, batch.X, original),
             _part(batch, _PROBED_ROWS),
         )
         verdict = check_labels(adapter, original, _part(batch, GUARD_ROWS), validation)
-        reported = _part(batch, _REPORT_ROWS) if validation is None else validation
+        self._reported = _part(batch, _REPORT_ROWS)
         self.judge = Judge(
-            adapter, reported, original, metric, held_out=validation is not None, verdict=verdict
+            adapter,
+            validation or self._reported,
+            original,
+            metric,
+            held_out=validation is not None,
+            verdict=verdict,
         )
         self.steered = validation is not None and steer
-        self.search: Search | None = None
-        if not isinstance(original, Teacher):
-            return
-
-        trusted = adapter.fits_labels and verdict.trusted
-        with_labels = target == "labels" or (target == "auto" and trusted)
-        if batch.weight is not None:
-            batch = replace(batch, weight=batch.weight / batch.weight.mean())
-        if not with_labels:
-            batch = replace(batch, y=None)
-        fitting, held = (batch, validation) if self.steered else hold_out(batch, rng)
-        reader, lessons = prepare(
-            original, fitting, with_synthetic=target != "labels", threads=threads, rng=rng
-        )
-        deciding = self.judge
-        if not self.steered:
-            deciding = Judge(
-                adapter,
-                held or fitting,
-                original,
-                metric if batch.y is not None else None,
-                verdict=verdict,
-            )
-        real = lessons.real
-        settings = Settings.first(
-            reader.coding.loss, real.model_raw, real.labels, target == "labels"
-        )
-        held_rows = (
-            None if held is None else reader.rows(held if with_labels else replace(held, y=None))
-        )
-        self.search = Search(
-            reader, lessons, settings, deciding, held_rows, budget, spared=not self.steered
-        )
+        self._steering = self.judge if self.steered else None
+        self.search = None
+        if isinstance(original, Teacher):
+            self.search = self._start_search(original, batch, budget, metric, target, rng)
 
     def smallest(self) -> Candidate:
-        return self._pruned.smallest() if self.search is None else self.search.smallest()
+        return self._pruned.smallest() if self.search is None else self.search.smallest
 
     def within(self, budget: SizeBudget, bar: Progress) -> Choice:
         """The best model within the budget or, with none, the one past which little is gained."""
         if budget.is_set:
             budget.check_allows(self.smallest())
-        steering = self.judge if self.steered else None
         if (search := self.search) is None:
-            pruned = self._pruned.within(budget, steering) or self._pruned.smallest()
-            return Choice(pruned, pruned, [pruned])
-        students = list(search.climb(budget, bar))
-        student = search.choose(students, budget)
+            only = self._pruned.within(budget, self._steering) or self._pruned.smallest()
+            return Choice(only, only, [only])
+        students = list(search.climb(budget, bar, thrifty=not budget.is_set))
+        student = search.choose(students, thrifty=not budget.is_set)
         shipped = search.finish(student, budget)
         limit = budget if budget.is_set else replace(budget, max_nodes=shipped.size.nodes)
-        # Without validation rows, only the same size on the same rows makes a fair comparison.
-        comparable = (
-            self.steered or student is students[-1] or not search.judge.metric.against_labels
-        )
-        if (
-            comparable
-            and self._pruned.most_nodes(limit) >= _PRUNE_FROM * self.judge.original.size.nodes
+        # Where more nodes did not help, only validation rows could speak for a larger model.
+        if self._is_large(self._pruned.most_nodes(limit)) and (
+            self.steered
+            or student is students[-1]
+            or not budget.is_set
+            or not search.judge.metric.against_labels
         ):
             bar.step("trying the model's own trees")
-            pruned = self._pruned.within(limit, steering)
-            judge = self.judge if search.judge.metric.against_labels else search.judge
-            if pruned is not None and judge.best([shipped, pruned]) is pruned:
+            pruned = self._pruned.within(limit, self._steering)
+            if pruned is not None and self._beats(pruned, shipped, search.judge):
                 return Choice(pruned, pruned, [*students, pruned])
         return Choice(shipped, student, [*students])
 
@@ -159,34 +128,23 @@ class Compressor:
         """The smallest model that meets the tolerance on the validation rows."""
         if budget.is_set:
             budget.check_allows(self.smallest())
-        choice, students = None, []
-        if (search := self.search) is not None:
-            for student in search.climb(budget, bar, thorough=True):
-                students.append(student)
-                if confidence is None and self.judge.accepts(
-                    shipped := search.finish(student, budget), tolerance
-                ):
-                    choice = Choice(shipped, student, [*students])
-                    break
-            # From the largest down to the first failure, so one test's confidence is that of all.
-            for student in reversed(search.improving(students)) if confidence else ():
-                if not self.judge.accepts(
-                    shipped := search.finish(student, budget), tolerance, confidence
-                ):
-                    break
-                choice = Choice(shipped, student, [*students])
-        if choice and choice.shipped.size.nodes < _PRUNE_FROM * self.judge.original.size.nodes:
+        choice = None
+        if self.search is not None and confidence is None:
+            choice = self._first_to_pass(self.search, tolerance, budget, bar)
+        elif self.search is not None:
+            choice = self._last_to_pass(self.search, tolerance, confidence, budget, bar)
+        if choice is not None:
+            if not self._is_large(choice.shipped.size.nodes):
+                return choice
+            budget = replace(budget, max_nodes=max(choice.shipped.size.nodes - 1, 1))
+        pruned = self._pruned.smallest_within(tolerance, confidence, budget, self.judge, bar)
+        if pruned is None:
             return choice
-        limit = (
-            budget if choice is None else replace(budget, max_nodes=choice.shipped.size.nodes - 1)
-        )
-        pruned = self._pruned.smallest_within(tolerance, confidence, limit, self.judge, bar)
-        return choice if pruned is None else Choice(pruned, pruned, [*students, pruned])
+        return Choice(pruned, pruned, [*(choice.tried if choice else ()), pruned])
 
     def pruned_sizes(self, largest: int) -> list[Candidate]:
         """For the frontier of a model that is only pruned: sizes up to ``largest`` members."""
-        steering = self.judge if self.steered else None
-        return [self._pruned.of_members(size, steering) for size in size_grid(largest)[:-1]]
+        return [self._pruned.of_members(size, self._steering) for size in size_grid(largest)[:-1]]
 
     def build(self, candidate: Candidate) -> Any:
         """The native model, self-checked."""
@@ -197,6 +155,106 @@ class Compressor:
         model = self._check.build(candidate)
         candidate.check_edges(model, self._probed.read(self.adapter.split_features))
         return model
+
+    def _start_search(
+        self,
+        teacher: Teacher,
+        batch: Batch,
+        budget: SizeBudget,
+        metric: Any,
+        target: str,
+        rng: np.random.Generator,
+    ) -> Search:
+        trusted = self.adapter.fits_labels and self.judge.verdict.trusted
+        with_labels = target == "labels" or (target == "auto" and trusted)
+        weight = None if batch.weight is None else batch.weight / batch.weight.mean()
+        batch = replace(batch, y=batch.y if with_labels else None, weight=weight)
+        fitting, held = (batch, self.judge.batch) if self.steered else hold_out(batch, rng)
+        reader, lessons = prepare(
+            teacher, fitting, with_synthetic=target != "labels", threads=self.threads, rng=rng
+        )
+        judge = self._steering or Judge(
+            self.adapter,
+            held or fitting,
+            teacher,
+            None if batch.y is None else metric,
+            verdict=self.judge.verdict,
+        )
+        real, loss = lessons.real, reader.coding.loss
+        settings = Settings.first(loss, real.model_raw, real.labels, target == "labels")
+        held_rows = (
+            None if held is None else reader.rows(held if with_labels else replace(held, y=None))
+        )
+        return Search(reader, lessons, settings, judge, held_rows, budget, spared=not self.steered)
+
+    def _is_large(self, nodes: int) -> bool:
+        return nodes >= _PRUNE_FROM * self.judge.original.size.nodes
+
+    def _beats(self, pruned: Subset, student: Student, held_out: Judge) -> bool:
+        """With no validation rows, the model's own trees have seen every row, which flatters them.
+
+        So they must also be closer to the original on new, synthetic rows.
+        """
+        judges = [held_out]
+        if not self.steered:
+            batch, original = self._reported, self.judge.original
+            judges = [
+                Judge(
+                    self.adapter,
+                    batch if held_out.metric.against_labels else replace(batch, y=None),
+                    original,
+                )
+            ]
+            rng = np.random.default_rng(self._seed)
+            if (new := synthetic_rows(batch.X, np.ones(len(batch)), _REPORT_ROWS, rng)) is not None:
+                judges.append(Judge(self.adapter, Batch(new[0]), original))
+        pair: list[Candidate] = [student, pruned]
+        return all(judge.best(pair) is pruned for judge in judges)
+
+    def _first_to_pass(
+        self, search: Search, tolerance: float, budget: SizeBudget, bar: Progress
+    ) -> Choice | None:
+        tried: list[Candidate] = []
+        for student in search.climb(budget, bar, thrifty=False, halfway=True):
+            tried.append(student)
+            if self.judge.accepts(shipped := search.finish(student, budget), tolerance):
+                return Choice(shipped, student, tried)
+        return None
+
+    def _last_to_pass(
+        self,
+        search: Search,
+        tolerance: float,
+        confidence: float | None,
+        budget: SizeBudget,
+        bar: Progress,
+    ) -> Choice | None:
+        """From the largest size down to the first failure, so one test's confidence is that of all.
+
+        The slow sizes past a thrifty climb are tried only if its largest fails.
+        """
+        choice = None
+        for thrifty in (True, False):
+            students = list(search.climb(budget, bar, thrifty=thrifty, halfway=True))
+            for student in reversed(search.improving(students)):
+                shipped = search.finish(student, budget)
+                if not self.judge.accepts(shipped, tolerance, confidence):
+                    break
+                choice = Choice(shipped, student, [*students])
+            if choice is not None:
+                break
+        return choice
+
+
+def _original(adapter: Adapter, batch: Batch, threads: Threads) -> tuple[Candidate, Batch]:
+    """The model as a candidate, and as many of the rows as the search can hold."""
+    if not isinstance(adapter, TreeAdapter) or adapter.tree_format is None:
+        return Subset.whole(adapter), batch
+    first = adapter.split_features(take_rows(batch.X, np.arange(1)))
+    teacher = Teacher(adapter, first.shape[1], threads)
+    batch = _part(batch, rows_that_fit(first, teacher))
+    teacher.on_batch(batch)  # labelled once here, so that every part of the batch shares it
+    return teacher, batch
 
 
 def _part(batch: Batch, count: int) -> Batch:

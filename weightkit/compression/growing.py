@@ -9,7 +9,7 @@ from weightkit.compression.objective import TreeObjective
 from weightkit.compression.splitter import Splitter
 from weightkit.compression.tree import Node, Placed
 
-NEW_TREE_LEVELS, LEAF_LEVELS = 3, 2
+NEW_TREE_LEVELS, LEAF_LEVELS = 3, 1
 # A split that gains little may open the way to one that gains much, so look past it, unless it
 # gains less than this share of its price.
 LOOK_AHEAD = 0.25

@@ -14,7 +14,8 @@ from weightkit.compression.splitter import Splitter
 from weightkit.compression.threads import Threads
 
 # Time goes with the rows, and more than these gained nothing.
-LEAST_SYNTHETIC, _SYNTHETIC_PER_NODE, MOST_SYNTHETIC = 6000, 6, 24_000
+LEAST_SYNTHETIC, _SYNTHETIC_PER_NODE, MOST_SYNTHETIC = 3000, 3, 24_000
+_MORE_WITHOUT_LABELS = 3
 # On pure noise, the best set of categories gains 1/pi of the dispersion for each category.
 _CHANCE_GAIN = 1 / np.pi
 
@@ -101,6 +102,7 @@ class Lessons:
         count = LEAST_SYNTHETIC
         while count < _SYNTHETIC_PER_NODE * size:
             count *= 2
+        count *= 1 if self.real.labels is not None else _MORE_WITHOUT_LABELS
         return None if self.synthetic is None else self.synthetic.first(count)
 
     def _model_goal(self, rows: Rows, settings: Settings) -> Array:

@@ -10,15 +10,20 @@ from weightkit.compression.lessons import Lessons, Rows
 from weightkit.compression.settings import Settings, gain_in_errors
 from weightkit.compression.tree import BinnedTree
 
-K = {"over": 1.3, "share": 0.6, "z": 1.0, "polish": 1, "tune": 1}
+# Each step grows past its size by this factor, and is then cut back.
+_OVERSHOOT = 1.15
+# One fall of the price may multiply the size by this, and add this much for each tree of a round.
+_STRIDE, _LEAST_STRIDE = 1.55, 16
 # The first price, as a share of all the loss that there is to remove.
 _FIRST_PRICE = 0.02
 # As a model grows, the worth of its weakest node falls about as this power of its size.
 _PRICE_POWER = 1.5
-_MOST_FALLS = 6
+_MOST_FALLS = 16
 _RISE = 1.2
+# Splits are chosen for their long steps, which overstates their variance by about this.
+_SELECTION = 2.0
 _QUICK_REFIT = 4
-# A price this far below the first one means that nothing is left to learn.
+# At this price for each row, nothing is left to learn.
 _EXHAUSTED = 1e-9
 # Smaller models say too little about the settings that larger ones need.
 _LEAST_SIZE_TO_TUNE = 30
@@ -33,7 +38,6 @@ class Point:
     settings: Settings
     price: float
     noise: float = 0.0
-    n_steps: int = 0
 
     @property
     def size(self) -> float:
@@ -46,6 +50,7 @@ class Path:
 
     lessons: Lessons
     held_out: Rows | None
+    held_out_seen: bool = False  # whether the original may have been trained on them
 
     name = "search"
 
@@ -58,32 +63,17 @@ class Path:
 
     def grow(self, point: Point, size: float) -> Point:
         """The next model, of at most ``size``."""
-        ensemble = self._ensemble(point, size)
-        settings = point.settings
-        if self.held_out is not None and point.size >= _LEAST_SIZE_TO_TUNE and K["tune"]:
+        is_telling = point.size >= _LEAST_SIZE_TO_TUNE
+        if is_telling:
+            point = replace(point, settings=point.settings.shrunk_toward(_least_ridge(point)))
+        ensemble, settings = self._ensemble(point, size), point.settings
+        if self.held_out is not None and is_telling:
             ensemble, settings = self._tuned(ensemble, point, size, self.held_out)
-        limit, price = K["over"] * size, point.price
-        floor = _EXHAUSTED * len(self.lessons.real)
-        for _ in range(_MOST_FALLS):
-            price = max(price * np.clip((ensemble.size / limit) ** _PRICE_POWER, 0.2, 0.8), floor)
-            # New trees leave some of the room for the old ones to grow into.
-            before, with_new_trees = (
-                ensemble.size,
-                ensemble.size + K["share"] * (limit - ensemble.size),
-            )
-            while ensemble.add_round(price, with_new_trees):
-                pass
-            if ensemble.size > before:
-                ensemble.refit(_QUICK_REFIT)
-            ensemble.revise(price, limit)
-            ensemble.refit()
-            if ensemble.size >= size or price == floor:
-                break
+        price = _expand(ensemble, point.price, size, _EXHAUSTED * len(self.lessons.real))
         price = _trim(ensemble, price, size)
-        for _ in range(K["polish"]):
-            _polish(ensemble, price, size)
+        _polish(ensemble, price, size)
         noise = ensemble.dispersion(len(self.lessons.real))
-        return Point(point.form, ensemble.trees, settings, price, noise, point.n_steps + 1)
+        return Point(point.form, ensemble.trees, settings, price, noise)
 
     def finish(self, point: Point, size: float) -> Point:
         """``point`` fitted again to this path's rows, with at most ``size``."""
@@ -102,15 +92,19 @@ class Path:
         self, ensemble: Ensemble, point: Point, size: float, held_out: Rows
     ) -> tuple[Ensemble, Settings]:
         """Turn one dial by a notch, if refitted leaves then do clearly better on held-out rows."""
-        dials = point.settings.dials(point.form.loss)
-        before = row_losses(point.form, point.trees, held_out)
-        for settings in dials[point.n_steps % len(dials)]:
-            trial = ensemble.retasked(
-                self.lessons.reweighted(ensemble.task.splitter, settings, size)
-            )
-            trial.refit(_QUICK_REFIT)
+        trials = point.settings.one_notch_away(
+            point.form.loss, _least_ridge(point), self.held_out_seen
+        )
+        # Each trial is refitted, so the model that it must beat is too.
+        ensemble.refit(_QUICK_REFIT)
+        before = row_losses(point.form, ensemble.trees, held_out)
+        for settings in trials:
+            task = self.lessons.reweighted(ensemble.task.splitter, settings, size)
+            (trial := ensemble.retasked(task)).refit(_QUICK_REFIT)
             after = row_losses(point.form, trial.trees, held_out)
-            if gain_in_errors(before, after, held_out.weight) > K["z"]:
+            if gain_in_errors(before, after, held_out.weight) > point.settings.evidence_for(
+                settings
+            ):
                 return trial, settings
         return ensemble, point.settings
 
@@ -120,10 +114,35 @@ def row_losses(form: Form, trees: list[BinnedTree], rows: Rows) -> Array:
     return form.loss.value(form.raw(trees, rows.bins), goal)
 
 
+def _least_ridge(point: Point) -> float:
+    """The ridge of a normal prior that the steps so far would follow, were they not the largest."""
+    steps = np.concatenate([tree.squared_steps()[1:] for tree in point.trees])
+    return float(_SELECTION * point.noise * point.form.width / steps.mean()) if steps.any() else 0.0
+
+
+def _expand(ensemble: Ensemble, price: float, size: float, least_price: float) -> float:
+    """Lower the price until the model has passed ``size``. Returns that price."""
+    form = ensemble.form
+    least_stride = len(form.blank_round()) * (_LEAST_STRIDE + 3 * form.tree_cost)
+    for _ in range(_MOST_FALLS):
+        limit = min(_OVERSHOOT * size, _STRIDE * ensemble.size + least_stride)
+        fall = np.clip((ensemble.size / limit) ** _PRICE_POWER, 0.2, 0.8)
+        price, before = max(price * fall, least_price), ensemble.size
+        while ensemble.add_round(price, limit):
+            pass
+        if ensemble.size > before:
+            ensemble.refit(_QUICK_REFIT)
+        ensemble.revise(price, limit)
+        ensemble.refit()
+        if ensemble.size >= size or price == least_price:
+            break
+    return price
+
+
 def _trim(ensemble: Ensemble, price: float, size: float) -> float:
     """Raise the price until the model is down to ``size``. Returns that price."""
     rise = _RISE
-    while (before := ensemble.size) > size:
+    while (before := ensemble.size) > size and any(len(tree) > 1 for tree in ensemble.trees):
         price *= rise
         ensemble.cut(price, size)
         if ensemble.size < before:

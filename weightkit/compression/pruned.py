@@ -81,6 +81,5 @@ class Pruned:
             return None
         limits = make_budget(self._adapter, None, nodes)
         search = SizeSearch(self.pruner, self._method, limits, judge, confidence, bar)
-        found = search.smallest_within(tolerance)
-        subset = Subset.whole(self._adapter) if found is None else found[0]
-        return subset if budget.spare_nodes(subset, 1) >= 0 else None
+        subset, _, outcome = search.choose(tolerance)
+        return subset if outcome != "missed" and budget.spare_nodes(subset, 1) >= 0 else None

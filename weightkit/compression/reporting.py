@@ -47,17 +47,20 @@ def describe(compressor: Compressor, choice: Choice, *, sized_by: str) -> Iterat
         name = type(compressor.adapter.model).__name__
         if search is None:
             yield f"The trees of this {name} cannot be rewritten, so this is prune's result."
-        elif candidate.weighter is not None:
-            yield "The model's own trees did better than new ones, so this is prune's result."
-        if candidate.weighter is None and sized_by == "tolerance":
+        if sized_by == "tolerance" and candidate.size == compressor.judge.original.size:
             yield "Nothing smaller meets the tolerance, so this is the whole model."
-        elif candidate.weighter is not None:
-            yield from notes.describe_members(candidate)
+        elif search is not None:
+            yield "The model's own trees did better than new ones, so this is prune's result."
+        yield from notes.describe_members(candidate)
         return
     assert isinstance(candidate, Student)
     yield _method(candidate)
     if sized_by == "default":
-        yield "No budget was given: past this size, held-out rows showed little gain."
+        assert search is not None
+        yield (
+            "No budget was given, so this is the size past which held-out rows showed little gain, "
+            f"among those up to {search.default_nodes:,} nodes."
+        )
     elif sized_by == "budget" and choice.judged is not choice.tried[-1]:
         yield "Larger models within the budget did no better on held-out rows."
 
@@ -82,7 +85,8 @@ def frontier(compressor: Compressor, choice: Choice) -> pd.DataFrame:
         if search
         else [*compressor.pruned_sizes(choice.shipped.size.members), choice.judged]
     )
-    rows, record = {}, np.inf
+    rows: dict[int, tuple[int, int, float, bool]] = {}
+    record = np.inf
     for candidate in sorted(tried, key=lambda each: each.size.nodes):
         is_chosen = candidate is choice.judged
         if (loss := judge.loss(candidate)) < record or is_chosen:

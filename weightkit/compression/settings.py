@@ -1,12 +1,15 @@
 """How far to trust the labels and how hard to shrink: where each dial starts, and how it turns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from weightkit._types import Array
 from weightkit.trees.losses import LogisticLoss, SoftmaxLoss, SquaredLoss
+
+Rung = TypeVar("Rung")
 
 
 class Trust(NamedTuple):
@@ -23,6 +26,9 @@ _RIDGE_FACTOR = 3.0
 _RIDGE_FOR_VALUES, _RIDGE_FOR_TWO_CLASSES, _RIDGE_FOR_MANY = 20.0, 12.0, 4.0
 # The model's own output has no noise to shrink away.
 _RIDGE_SHARE_WITHOUT_LABELS = 0.25
+# Closer copying is flattered twice: the original may have seen the held-out rows, and a weaker
+# ridge gains at once what it loses later, in the splits that it chooses.
+_TO_GROW_BOLDER, _TO_GROW_CAUTIOUS = 3.5, 1.0
 # On rows that it has not seen, a calibrated model's log loss equals its entropy.
 _LEARNT_BY_HEART = 0.8
 
@@ -60,21 +66,45 @@ class Settings:
         too_sure = loss.value(model_raw, labels).sum() < _LEARNT_BY_HEART * entropy
         return cls(TRUST_LADDER[2], ridge, _SHARPNESS_LADDER[1] if too_sure else 1.0)
 
-    def dials(self, loss: SquaredLoss) -> list[list["Settings"]]:
-        """For each dial that may turn, the settings one notch either way."""
-        ridges = (self.ridge * _RIDGE_FACTOR, self.ridge / _RIDGE_FACTOR)
-        dials = [[replace(self, ridge=ridge) for ridge in ridges]]
-        if self.trust in TRUST_LADDER:
-            beside = _beside(TRUST_LADDER.index(self.trust), len(TRUST_LADDER))
-            dials.append([replace(self, trust=TRUST_LADDER[at]) for at in beside])
-            if isinstance(loss, LogisticLoss):
-                beside = _beside(_SHARPNESS_LADDER.index(self.sharpness), len(_SHARPNESS_LADDER))
-                dials.append([replace(self, sharpness=_SHARPNESS_LADDER[at]) for at in beside])
-        return dials
+    def cautious(self) -> "Settings":
+        """With the least trust in the model that still learns from it."""
+        return replace(self, trust=TRUST_LADDER[0]) if self.trust in TRUST_LADDER else self
+
+    def evidence_for(self, other: "Settings") -> float:
+        """The gain on held-out rows, in standard errors, that a change to ``other`` must show."""
+        bolder = (
+            other.ridge < self.ridge
+            or other.sharpness > self.sharpness
+            or other.trust.synthetic_weight > self.trust.synthetic_weight
+        )
+        return _TO_GROW_BOLDER if bolder else _TO_GROW_CAUTIOUS
+
+    def shrunk_toward(self, least_ridge: float) -> "Settings":
+        """With the ridge raised half way to ``least_ridge``, by a notch at most."""
+        factor = np.clip(np.sqrt(least_ridge / self.ridge), 1, _RIDGE_FACTOR)
+        return replace(self, ridge=float(self.ridge * factor))
+
+    def one_notch_away(self, loss: SquaredLoss, least_ridge: float, seen: bool) -> list["Settings"]:
+        """The settings to try next. ``seen`` rows cannot vouch for the model's margins."""
+        found = [replace(self, ridge=self.ridge * _RIDGE_FACTOR)]
+        if (weaker := self.ridge / _RIDGE_FACTOR) >= least_ridge:
+            found.append(replace(self, ridge=weaker))
+        if self.trust not in TRUST_LADDER:
+            return found
+        found += [replace(self, trust=trust) for trust in _beside(self.trust, TRUST_LADDER)]
+        if isinstance(loss, LogisticLoss):
+            factors = _beside(self.sharpness, _SHARPNESS_LADDER)
+            found += [
+                replace(self, sharpness=each)
+                for each in factors
+                if each < self.sharpness or not seen
+            ]
+        return found
 
 
-def _beside(position: int, count: int) -> list[int]:
-    return [at for at in (position - 1, position + 1) if 0 <= at < count]
+def _beside(rung: Rung, ladder: Sequence[Rung]) -> list[Rung]:
+    position = ladder.index(rung)
+    return [each for at, each in enumerate(ladder) if abs(at - position) == 1]
 
 
 def gain_in_errors(before: Array, after: Array, weight: Array) -> float:

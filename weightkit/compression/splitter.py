@@ -48,6 +48,9 @@ class Splitter:
         self._order = np.zeros(rules.starts[-1], np.int64)
         self._no_gains = np.tile(-costs[rules.feature_of_entry], (2, 1))
 
+    def on_rows(self, bins: Array) -> "Splitter":
+        return Splitter(bins, self.rules, self.costs, self._threads)
+
     def all_rows(self) -> Array:
         return np.arange(len(self.bins), dtype=INDEX)
 

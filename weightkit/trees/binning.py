@@ -47,7 +47,9 @@ class Binning:
     @cached_property
     def n_bins(self) -> Array:
         """For each feature, with its last bin."""
-        return np.array([len(edges) for edges in self.edges]) + np.where(self.categorical, 1, 2)
+        return np.where(self.categorical, 1, 2) + np.array(
+            [len(edges) for edges in self.edges], int
+        )
 
     def transform(self, features: Array) -> Array:
         bins = np.empty(features.shape, np.uint8)

@@ -9,6 +9,8 @@ feature. With the other trees fixed, a row's loss at a node of value ``v`` is it
 of the tree ``s``, then for each ``h``.
 """
 
+from typing import Any
+
 import numpy as np
 
 from weightkit._compiling import inlined, kernel
@@ -50,7 +52,7 @@ def partition(bins: Array, rows: Array, feature: int, goes_right: Array, spare: 
 
 @inlined
 def _loss_change(
-    kind: int, goal: Array, odds: Array, row: int, values: Array, exps: Array, old: int, new: int
+    kind: int, goal: Array, odds: Array, row: int, values: Array, exps: Array, old: Any, new: Any
 ) -> float:
     """What an unweighted row loses by moving from the node ``old`` to the node ``new``."""
     if values.shape[1] == 1:

@@ -105,7 +105,7 @@ def order_categories(sums: Array, starts: Array, kinds: Array, ridge: float, ord
     total, node, scores = np.empty(2 * width), np.empty((3, width)), np.empty(256)
     unbounded = np.empty((2, width))
     unbounded[0], unbounded[1] = -np.inf, np.inf
-    _describe_node(sums, np.int64(starts[1]), unbounded, total, node)
+    _describe_node(sums, int(starts[1]), unbounded, total, node)
     for feature, kind in enumerate(kinds):
         if kind == CATEGORY_SET:
             start, end = starts[feature], starts[feature + 1]
@@ -151,7 +151,7 @@ def add_gains(
     """
     width = sums.shape[1] // 2
     total, left, node = np.empty(2 * width), np.empty(2 * width), np.empty((3, width))
-    _describe_node(sums, np.int64(starts[1]), bounds, total, node)
+    _describe_node(sums, int(starts[1]), bounds, total, node)
     for feature, kind in enumerate(kinds):
         start, end = starts[feature], starts[feature + 1]
         own, direction = sums[start:end], directions[feature]
