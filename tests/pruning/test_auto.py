@@ -8,7 +8,8 @@ import pytest
 from catboost import CatBoostClassifier, CatBoostRegressor
 from scipy.special import expit
 from sklearn import ensemble
-from sklearn.metrics import r2_score
+from sklearn.datasets import make_classification
+from sklearn.metrics import average_precision_score, r2_score
 from xgboost import XGBClassifier, XGBRegressor
 
 import weightkit as wk
@@ -118,3 +119,15 @@ def test_a_refit_to_the_labels_of_a_small_table_does_not_underfit(booster):
     options = {"max_members": 6, "target": "labels", "random_state": 0}
     refitted, reweighted = (wk.prune(model, X, y, refit=r, **options).model for r in (True, False))
     assert refitted.score(*booster.test) > reweighted.score(*booster.test) - 0.01
+
+
+def test_a_small_forest_still_ranks_a_rare_class():
+    X, y = make_classification(8000, 10, n_informative=6, weights=[0.98], flip_y=0, random_state=0)
+    model = ensemble.ExtraTreesClassifier(40, random_state=0).fit(X[:2000], y[:2000])
+    first = ensemble.ExtraTreesClassifier(8, random_state=0).fit(X[:2000], y[:2000])
+    pruned = wk.prune(model, X[:2000], y[:2000], random_state=0).model
+    full, cut, ours = (
+        average_precision_score(y[2000:], each.predict_proba(X[2000:])[:, 1])
+        for each in (model, first, pruned)
+    )
+    assert ours > cut + (full - cut) / 3

@@ -116,7 +116,8 @@ def _fall(change: Change) -> float:
 
 
 def _of_values(before: Array, after: Array, weight: Array) -> Drift:
-    figures, findings = [], []
+    figures: list[dict[str, Any]] = []
+    findings: list[Finding] = []
     for output, pair in enumerate(zip(before.T, after.T, strict=True)):
         means = [float(np.average(each, weights=weight)) for each in pair]
         spreads = [
@@ -126,7 +127,7 @@ def _of_values(before: Array, after: Array, weight: Array) -> Drift:
         # A constant model has no spread to measure by, so rounding must not count against it.
         unit = max(spreads[0], 1e-5 * abs(means[0]), np.finfo(float).tiny ** 0.25)
         distance = float(np.average(((pair[1] - pair[0]) / unit) ** 2, weights=weight))
-        entry = {
+        entry: dict[str, Any] = {
             "agreement": 1 - distance,
             "mean": Change(*means),
             "spread": Change(*spreads),
@@ -161,10 +162,11 @@ def _of_classes(
 ) -> Drift:
     decided = before.argmax(axis=1), after.argmax(axis=1)
     agreement = float(np.average(decided[0] == decided[1], weights=weight))
-    figures, findings = [], []
+    figures: list[dict[str, Any]] = []
+    findings: list[Finding] = []
     for position, label in enumerate(classes.tolist()):
         said, members = [each == position for each in decided], truth == position
-        entry = {
+        entry: dict[str, Any] = {
             "class": label if isinstance(label, str | int | float) else str(label),
             "rate": Change(*(float(np.average(each, weights=weight)) for each in said)),
             "recall": Change(None, None),
@@ -210,5 +212,5 @@ def _class_findings(
 
 def _differ(first: Array, second: Array) -> bool:
     """McNemar's test of two paired sets of yes and no."""
-    lost, gained = np.sum(first & ~second), np.sum(second & ~first)
+    lost, gained = np.count_nonzero(first & ~second), np.count_nonzero(second & ~first)
     return bool(abs(lost - gained) > _SIGNIFICANT * np.sqrt(lost + gained))

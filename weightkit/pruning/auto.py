@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -30,7 +30,7 @@ RIDGES = (128.0, 32.0, 8.0, 2.0)
 # On a small table the strongest ridge outweighs every leaf, so it is capped at this share of rows.
 _RIDGE_PER_ROW = 1 / 32
 # The paper's prior for forests, in the limiting case, where a step costs least.
-_FOREST_PRIOR = {"theta": 0.2, "rho1": np.inf, "rho2": 0}
+_FOREST_PRIOR: dict[str, Any] = {"theta": 0.2, "rho1": np.inf, "rho2": 0}
 # A few trees can get every training row right by luck, and the posterior then collapses on them.
 # Classes have few wrong rows and suffer most, so they aim only this far toward the posterior.
 _CLASSIFIER_TRUST = 0.5
@@ -38,6 +38,9 @@ _CLASSIFIER_TRUST = 0.5
 # it copies the noise. So up to this share of the target comes from the trees that did not draw the
 # row: all of that share at the first out-of-bag skill, and none from the second on.
 _MOST_OUT_OF_BAG, _NOISY_SKILLS = 0.5, (0.25, 0.4)
+# A few trees with pure leaves give most rows of a rare class a probability of 0, which ranks
+# nothing. So the leaves borrow from their ancestors, and a strong ridge keeps what they borrowed.
+_RARE_SMOOTHING, _RARE_RIDGE = 10.0, 32.0
 # The share of the rows that is held out to choose a ridge.
 _HELD_OUT_SHARE = 1 / 8
 # Copying an overfitted original ever more closely does not pay, so a weaker ridge must cut the
@@ -168,14 +171,18 @@ class Auto:
             cautious = min(RIDGES[0], max(_RIDGE_PER_ROW * len(self._data.batch), RIDGES[-1]))
             return refitter.refit(start, ridge or (cautious if start.leaf_aware else RIDGES[0]))
         if self._adapter.simplex_only:
-            return refitter.refit_probabilities(start, RIDGES[-1], self._out_of_bag_share())
+            return self._imitate_probabilities(start)
         return self._closest_on_held_out(start, fallback)
 
-    def _out_of_bag_share(self) -> float:
+    def _imitate_probabilities(self, start: Subset) -> Subset:
+        refitter = self._refitter()
         if self._data.rare_class_emphasis is not None:
-            return 0  # a rare class has low skill for want of rows, and needs each of them
-        skill = self._refitter().out_of_bag_skill
-        return 0 if skill is None else float(np.interp(skill, _NOISY_SKILLS, [_MOST_OUT_OF_BAG, 0]))
+            return refitter.refit_probabilities(start, _RARE_RIDGE, smoothing=_RARE_SMOOTHING)
+        skill = refitter.out_of_bag_skill
+        share = (
+            0 if skill is None else float(np.interp(skill, _NOISY_SKILLS, [_MOST_OUT_OF_BAG, 0]))
+        )
+        return refitter.refit_probabilities(start, RIDGES[-1], out_of_bag=share)
 
     def _closest_on_held_out(self, start: Subset, fallback: Subset | None) -> Subset:
         refitter = self._refitter()

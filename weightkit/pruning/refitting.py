@@ -19,7 +19,7 @@ from weightkit.pruning.subset import Subset, Target, as_intercept
 from weightkit.trees.constraints import LeafLimits, constrain
 from weightkit.trees.losses import by_output, loss_for
 from weightkit.trees.newton import LeafProblem, Nodes
-from weightkit.trees.probabilities import refit_probabilities
+from weightkit.trees.probabilities import refit_probabilities, smoothed
 from weightkit.weighters.support.subsets import Budget
 
 # Steps of descent from the members' own leaves, and from the fit with another ridge.
@@ -81,15 +81,24 @@ class Refitter:
         variance = float(decided.var(axis=1).mean())
         return 1 - float(np.mean((chances - decided) ** 2)) / variance if variance else None
 
-    def refit_probabilities(self, start: Subset, ridge: float, out_of_bag: float = 0) -> Subset:
-        """``out_of_bag`` is the share of a training row's target that comes from other trees."""
+    def refit_probabilities(
+        self, start: Subset, ridge: float, *, out_of_bag: float = 0, smoothing: float = 0
+    ) -> Subset:
+        """``out_of_bag`` is the share of a training row's target that comes from other trees.
+
+        ``smoothing`` is a ridge that first shrinks each leaf toward its ancestors.
+        """
         indices, problem = trees_of(self._adapter, start.kept), self._problem(start.target)
         if out_of_bag and (chances := self._out_of_bag_chances) is not None:
             target = problem.target.copy()
             real = target[:, : chances.shape[1]]
             real += out_of_bag * (chances - real)
             problem = replace(problem, target=target)
-        leaves = refit_probabilities(self._adapter.trees, indices, start.weights, problem, ridge)
+        trees, data = list(self._adapter.trees), self._data
+        for index in indices if smoothing else ():
+            landed = data.table.entries[index]
+            trees[index] = smoothed(trees[index], landed, data.sample.row_weight, smoothing)
+        leaves = refit_probabilities(trees, indices, start.weights, problem, ridge)
         return replace(start, leaves=leaves, ridge=ridge)
 
     def hold_out(self, start: Subset, share: float) -> "HoldOutTrial | None":

@@ -5,6 +5,7 @@ split on it, a leaf on the left is at most any leaf on the right that such a row
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ def find_directions(trees: Sequence[SplitTree], n_features: int | None = None) -
         # Later splits have fewer leaves below them, so they rule out a feature at less cost.
         splits = np.flatnonzero(tree.left >= 0)[::-1].copy()
         _walk(_layout_of(tree), splits, values, may_rise, may_fall, False, _NO_PAIRS)
-    return may_rise.astype(int) - may_fall
+    return np.asarray(may_rise.astype(int) - may_fall)
 
 
 def ordered_leaves(tree: SplitTree, directions: Array) -> Array:
@@ -71,14 +72,10 @@ def ordered_leaves(tree: SplitTree, directions: Array) -> Array:
     for direction in (1, -1):
         wanted = np.isin(tree.feature[inner], np.flatnonzero(directions == direction))
         if wanted.any():
-            arguments = (
-                _layout_of(tree),
-                inner[wanted],
-                values,
-                *np.ones((2, len(directions)), bool),
-            )
-            pairs = np.empty((_walk(*arguments, True, _NO_PAIRS), 2), np.int64)
-            _walk(*arguments, True, pairs)
+            every = np.ones(len(directions), bool)
+            walk = partial(_walk, _layout_of(tree), inner[wanted], values, every, every, True)
+            pairs = np.empty((walk(_NO_PAIRS), 2), np.int64)
+            walk(pairs)
             found.append(pairs[:, ::direction])
     pairs = np.concatenate(found)
     return np.asarray(pairs[(values[pairs[:, 0]] <= values[pairs[:, 1]]).all(axis=1)])

@@ -1,6 +1,7 @@
 """Refitting the leaves of an averaged classifier, which must stay probability vectors."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,16 @@ from weightkit.trees import kernels
 from weightkit.trees.newton import LeafProblem
 
 _STEPS = 12
+
+
+def smoothed(tree: Tree, landed: Array, weight: Array, ridge: float) -> Tree:
+    """The tree with each leaf shrunk toward its ancestors, the more so the fewer rows it has."""
+    parents = tree.parents.astype(np.int64)
+    order, mass = kernels.children_first(parents), np.bincount(landed, weight, len(parents))
+    values = np.column_stack(
+        [kernels.solve_trees(parents, order, mass, ridge, mass * each) for each in tree.values.T]
+    )
+    return replace(tree, values=values / values.sum(axis=1, keepdims=True))
 
 
 def refit_probabilities(
