@@ -173,19 +173,19 @@ class Compressor:
         reader, lessons = prepare(
             teacher, fitting, with_synthetic=target != "labels", threads=self.threads, rng=rng
         )
-        judge = self._steering or Judge(
-            self.adapter,
-            held or fitting,
-            teacher,
-            None if batch.y is None else metric,
-            verdict=self.judge.verdict,
-        )
+        judge, fitted = self.judge, None
+        if not self.steered:
+            metric, verdict = None if batch.y is None else metric, self.judge.verdict
+            judge, fitted = (
+                Judge(self.adapter, rows, teacher, metric, verdict=verdict)
+                for rows in (held or fitting, _part(fitting, _REPORT_ROWS))
+            )
         real, loss = lessons.real, reader.coding.loss
         settings = Settings.first(loss, real.model_raw, real.labels, target == "labels")
         held_rows = (
             None if held is None else reader.rows(held if with_labels else replace(held, y=None))
         )
-        return Search(reader, lessons, settings, judge, held_rows, budget, spared=not self.steered)
+        return Search(reader, lessons, settings, judge, held_rows, budget, fitted=fitted)
 
     def _is_large(self, nodes: int) -> bool:
         return nodes >= _PRUNE_FROM * self.judge.original.size.nodes

@@ -102,9 +102,8 @@ class Path:
             task = self.lessons.reweighted(ensemble.task.splitter, settings, size)
             (trial := ensemble.retasked(task)).refit(_QUICK_REFIT)
             after = row_losses(point.form, trial.trees, held_out)
-            if gain_in_errors(before, after, held_out.weight) > point.settings.evidence_for(
-                settings
-            ):
+            needed = point.settings.evidence_for(settings, self.held_out_seen)
+            if gain_in_errors(before, after, held_out.weight) > needed:
                 return trial, settings
         return ensemble, point.settings
 

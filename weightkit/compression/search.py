@@ -9,12 +9,14 @@ from weightkit._progress import Progress
 from weightkit.compression.budget import SizeBudget
 from weightkit.compression.ladder import Ladder
 from weightkit.compression.lessons import Lessons, Rows
-from weightkit.compression.path import Path, row_losses
+from weightkit.compression.path import Path
 from weightkit.compression.preparing import Reader
 from weightkit.compression.ranges import keep_range
-from weightkit.compression.settings import Settings, gain_in_errors
+from weightkit.compression.settings import Settings
 from weightkit.compression.student import Student
+from weightkit.judging.bound import paired_change
 from weightkit.judging.judge import Judge
+from weightkit.judging.metrics import Metric
 from weightkit.pruning.guarantees import Guarantees
 
 # The search ends once this many times the size has gained less than a share of the loss.
@@ -26,13 +28,16 @@ _LEAST_TRIED = 50
 _DEFAULT_SHARE = 0.2
 # Among few held-out rows a smaller model may lead by luck, so a larger one wins a near tie.
 _TIE_IN_ERRORS = 0.5
+# A model that only copies the original gets about this share of its overfitting on rows that it
+# never saw, if the original did.
+_LEAK = 0.25
 
 
 class Search:
     """Students of every size from one set of rows, ranked by ``judge``.
 
-    ``held_out`` are the judge's rows. If they were set aside from the fitting rows, as ``spared``
-    says, the chosen model is fitted to them as well.
+    ``held_out`` are the judge's rows. If they were spared from the fitting rows, ``fitted`` judges
+    on the other fitting rows, and the chosen model is fitted to both at last.
     """
 
     def __init__(
@@ -44,9 +49,10 @@ class Search:
         held_out: Rows | None,
         budget: SizeBudget,
         *,
-        spared: bool,
+        fitted: Judge | None,
     ) -> None:
-        self._reader, self.judge, self._held_out, self._spared = reader, judge, held_out, spared
+        self._reader, self.judge, self._fitted = reader, judge, fitted
+        self._spared = spared = fitted is not None
         self._all_lessons = lessons.with_rows(held_out) if spared and held_out else lessons
         self._range = Guarantees(reader.teacher.adapter).output_range
         self._yardstick = abs(judge.metric(judge.metric.yardstick))
@@ -68,8 +74,13 @@ class Search:
         return int(max(nodes, self.smallest.size.nodes))
 
     def loss(self, student: Student) -> float:
+        """On the held-out rows, less what the student may have learnt of them from the original."""
         if student not in self._losses:
-            self._losses[student] = self.judge.loss(student)
+            loss = self.judge.loss(student)
+            if self._fitted is not None and self.judge.metric.against_labels and np.isfinite(loss):
+                leak = _LEAK * student.point.settings.trust.model_share
+                loss += leak * max(loss - self._fitted.loss(student), 0)
+            self._losses[student] = loss
         return self._losses[student]
 
     def climb(
@@ -96,7 +107,8 @@ class Search:
 
     def choose(self, students: list[Student], *, thrifty: bool) -> Student:
         """The best or, if ``thrifty``, the smallest that is almost as good."""
-        best = self.judge.best(students)
+        ranked = sorted(students, key=self.loss)
+        best = next(filter(self.judge.keeps_meaning, ranked), ranked[0])
         if thrifty:
             limit = self.loss(best) + _LITTLE_GAIN * self._yardstick
             near = (each for each in students if self.loss(each) <= limit)
@@ -133,9 +145,9 @@ class Search:
         return Student(self._reader, path, point)
 
     def _ties(self, student: Student, best: Student) -> bool:
-        if (rows := self._held_out) is None or not self.judge.metric.is_default:
+        judge = self.judge
+        if not (judge.metric.against_labels and judge.metric.is_default):
             return False
-        before, after = (
-            row_losses(each.point.form, each.point.trees, rows) for each in (student, best)
-        )
-        return gain_in_errors(before, after, rows.weight) < _TIE_IN_ERRORS
+        against_best = Metric(None, judge.adapter, judge.metric.batch, judge.predict(best))
+        error = paired_change(against_best, judge.predict(student)).error * self.loss(best)
+        return bool(self.loss(student) - self.loss(best) < _TIE_IN_ERRORS * error < np.inf)

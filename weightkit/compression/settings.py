@@ -16,6 +16,10 @@ class Trust(NamedTuple):
     label_share: float  # of the goal on a real row; the rest is the model's output
     synthetic_weight: float  # of all synthetic rows, against as many real ones
 
+    @property
+    def model_share(self) -> float:
+        return 1 - self.label_share / (1 + self.synthetic_weight)
+
 
 # From the labels toward the model. An overfitted model is a poor teacher, and noisy labels are too.
 TRUST_LADDER = (Trust(1, 0.1), Trust(1, 0.4), Trust(1, 1), Trust(0.5, 2), Trust(0.2, 5))
@@ -28,7 +32,7 @@ _RIDGE_FOR_VALUES, _RIDGE_FOR_TWO_CLASSES, _RIDGE_FOR_MANY = 20.0, 12.0, 4.0
 _RIDGE_SHARE_WITHOUT_LABELS = 0.25
 # Closer copying is flattered twice: the original may have seen the held-out rows, and a weaker
 # ridge gains at once what it loses later, in the splits that it chooses.
-_TO_GROW_BOLDER, _TO_GROW_CAUTIOUS = 3.5, 1.0
+_TO_GROW_BOLDER, _TO_GROW_CAUTIOUS, _TO_DOUBT_THE_MODEL = 3.5, 1.0, 0.0
 # On rows that it has not seen, a calibrated model's log loss equals its entropy.
 _LEARNT_BY_HEART = 0.8
 
@@ -70,14 +74,16 @@ class Settings:
         """With the least trust in the model that still learns from it."""
         return replace(self, trust=TRUST_LADDER[0]) if self.trust in TRUST_LADDER else self
 
-    def evidence_for(self, other: "Settings") -> float:
+    def evidence_for(self, other: "Settings", seen: bool) -> float:
         """The gain on held-out rows, in standard errors, that a change to ``other`` must show."""
         bolder = (
             other.ridge < self.ridge
             or other.sharpness > self.sharpness
             or other.trust.synthetic_weight > self.trust.synthetic_weight
         )
-        return _TO_GROW_BOLDER if bolder else _TO_GROW_CAUTIOUS
+        if bolder:
+            return _TO_GROW_BOLDER
+        return _TO_DOUBT_THE_MODEL if seen and other.trust != self.trust else _TO_GROW_CAUTIOUS
 
     def shrunk_toward(self, least_ridge: float) -> "Settings":
         """With the ridge raised half way to ``least_ridge``, by a notch at most."""
