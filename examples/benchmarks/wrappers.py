@@ -123,7 +123,11 @@ def main():
         row for name in args.libraries for row in measure(name, args.verbs, args.data)
     )
     changes = rows.pivot_table("change %", ["verb", "task", "wrapper"], "library", sort=False)
-    print("Change in loss, %", changes.assign(mean=changes.mean(axis=1)).round(1), sep="\n")
+    print(
+        "Change in loss, %",
+        changes.assign(mean=changes.mean(axis=1)).round(1).to_string(),
+        sep="\n",
+    )
     errors = rows.dropna().set_index(["verb", "wrapper", "library"])[["before", "after"]]
     print("\nCalibration error", errors.sort_index().round(4), sep="\n")
     print(errors.groupby("verb").mean().round(4))

@@ -1,5 +1,6 @@
 """``compress`` for a wrapper: each ensemble inside is compressed, under one budget."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -25,6 +26,8 @@ from weightkit.wrapping.sharing import Piece
 
 # With no limit on nodes, the parts' shares are found at this many for each.
 _TYPICAL_NODES = 300
+# For each part: a tolerance is seldom met only beyond this.
+_USUAL_MOST_NODES = 1000
 # A search for the nodes that fill a budget of bytes ends after this many tries, or this near.
 _BYTE_TRIES, _FULL_ENOUGH = 6, 0.95
 
@@ -104,6 +107,19 @@ class _WrapperCompressor:
                 high = (nodes, size)
         return best
 
+    def smallest_within(
+        self, at: Callable[[int], Built], largest: int, tolerance: float, confidence: float | None
+    ) -> Built | None:
+        """Large sizes are slow to make and seldom needed, so they are tried only if others fail."""
+        sizes = range(self.least, largest + 1)
+        count = _USUAL_MOST_NODES * sum(not part.spare for part in self.run.parts)
+        if confidence is not None and len(sizes) > count:
+            confidence = (1 + confidence) / 2  # two searches share the risk
+        for stage in (sizes[:count], sizes[count:]):
+            if found := self.run.smallest_within(at, stage, tolerance, confidence, "nodes"):
+                return found
+        return None
+
     def resized(self, budget: SizeBudget, max_nodes: int | None, max_bytes: int | None) -> Any:
         with self.threads:
             return self.within(replace(budget, max_nodes=max_nodes, max_bytes=max_bytes)).model
@@ -128,7 +144,7 @@ class _WrapperCompressor:
             metric=judge.metric.name, rows="validation" if judge.held_out else "fitting"
         )
 
-    def _around(self, make: Any) -> Built:
+    def _around(self, make: Callable[[_PartCompressor], Piece]) -> Built:
         """The wrapper around one piece from ``make`` for each part that it cannot do without."""
         pairs = zip(self.run.parts, self.parts, strict=True)
         pieces = [None if part.spare else make(compressor) for part, compressor in pairs]
@@ -157,14 +173,11 @@ def compress_wrapped(
             return wrapper.at(nodes)
 
         bar.step("compressing the inner models")
-        remarks = (
-            [] if budget.is_set else ["No budget was given, so each stops where it gains little."]
-        )
+        remarks = [] if budget.is_set else ["With no budget, each stops where it gains little."]
         chosen = wrapper.within(budget) if budget.is_set or tolerance is None else None
         if tolerance is not None:
             largest = original.size.nodes - 1 if chosen is None else chosen.size.nodes
-            sizes, remarks = range(wrapper.least, largest + 1), []
-            found = run.smallest_within(at, sizes, tolerance, confidence, unit="nodes")
+            found, remarks = wrapper.smallest_within(at, largest, tolerance, confidence), []
             if found is not None and budget.spare_nodes(found, 1) >= 0:
                 chosen = found
             elif budget.spare_nodes(original, 1) >= 0:

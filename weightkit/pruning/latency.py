@@ -78,4 +78,4 @@ def _time(adapter: Adapter, models: Sequence[Any], X: Any) -> Array:
                 adapter.predict(model, X)
                 seconds = perf_counter() - start
                 least[index], spent[index] = min(least[index], seconds), spent[index] + seconds
-    return 1000 * least
+    return np.asarray(1000 * least)
