@@ -30,7 +30,7 @@ def test_a_member_that_saw_the_rows_is_named_and_one_that_did_not_is_not(model, 
     labels = y > 14 if classifies else y
     plain = (LogisticRegression() if classifies else Ridge(10)).fit(X[:600], labels[:600])
     models = {"plain": plain, "honest": clone(model).fit(X[:600], labels[:600])}
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(action="error", category=UserWarning):
         assert "held out" in str(wk.prune(models, X[600:], labels[600:]))
     models["cheat"] = clone(model).fit(X[seen], labels[seen])
     with pytest.warns(UserWarning, match=r"trained on these rows: 'cheat'\."):
@@ -43,5 +43,5 @@ def test_the_rows_of_a_cross_validation_are_known_by_their_number():
     folds = lightgbm.cv(settings, data, 2, nfold=3, stratified=False, return_cvbooster=True)
     with pytest.warns(UserWarning, match="'fold_0', 'fold_1', 'fold_2'"):
         wk.prune(folds["cvbooster"], X[:700], y[:700])
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(action="error", category=UserWarning):
         wk.prune(folds["cvbooster"], X[700:], y[700:])

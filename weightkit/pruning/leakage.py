@@ -60,7 +60,9 @@ def _are_folds(adapters: list[Adapter | None], n_rows: int) -> bool:
     if len(firsts) < _LEAST_FOLDS or not all(firsts):
         return False
     sizes = [cover.sum() for ((_, cover),) in firsts]
-    return bool(np.ptp(sizes) <= len(sizes) and sum(sizes) == (len(sizes) - 1) * n_rows)
+    # Some libraries leave out the few rows that would make the folds unequal.
+    left_out = n_rows - sum(sizes) / (len(sizes) - 1)
+    return bool(np.ptp(sizes) <= len(sizes) and 0 <= left_out < len(sizes))
 
 
 def _knows_rows(adapter: Adapter | None, X: Any) -> bool:

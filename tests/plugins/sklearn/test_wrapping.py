@@ -99,11 +99,10 @@ def test_every_wrapper_of_every_library_is_rebuilt_to_run_without_weightkit(samp
     for wrapper in WRAPPERS:
         for library in LIBRARIES:
             model, X, _ = fit(wrapper, library, samples)
-            rebuilt = wk.keep(model, range(wk.adapt(model).n_members))
+            adapter = wk.adapt(model)
+            rebuilt = wk.keep(adapter, range(adapter.n_members))
             assert type(rebuilt) is type(model)
-            assert_allclose(
-                wk.adapt(model).predict(rebuilt, X), wk.adapt(model).predict(model, X), rtol=1e-3
-            )
+            assert_allclose(adapter.predict(rebuilt, X), adapter.predict(model, X), rtol=1e-3)
             cases.append((rebuilt, X, rebuilt.predict(X)))
     (path := tmp_path / "cases.pickle").write_bytes(pickle.dumps(cases))
     subprocess.run([sys.executable, "-c", WITHOUT_WEIGHTKIT, path], check=True)
