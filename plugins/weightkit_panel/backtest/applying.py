@@ -46,7 +46,7 @@ class Batch:
 
     @cached_property
     def first_of_task(self) -> Array:
-        return np.diff(self.tasks, prepend=-1) != 0
+        return np.asarray(np.diff(self.tasks, prepend=-1) != 0)
 
     def seen_by(self, rule: object) -> Array:
         skips = isinstance(rule, BaseRule) and rule.skips_wild_forecasts and self.wild.any()

@@ -21,10 +21,15 @@ _SCALE_DISCOUNT = 0.98
 # surveys a slower rate let the coverage of a hundred forecasts stray by over five points.
 _ADAPTATION = 0.2
 _MOST_ADAPTATION = 3.0
+# One shock is a run of misses, which would leave the intervals absurdly wide for years. So widening
+# stops at twice the series' largest recent error, the memory of which fades.
+_BEYOND_LARGEST, _LARGEST_DISCOUNT = 2.0, 0.95
 # Scores are counted in bins of their logarithm, so a quantile takes constant time.
 _N_BINS, _LOG_RANGE = 400, 10.0
 _MOST_DEGREES_OF_FREEDOM = 30
 _BY_RECORD, _BY_GUESS = 0, 1
+# What is remembered of each series' errors.
+_SUM, _COUNT, _LARGEST, _N_PERIODS, _LAST_PERIOD = range(5)
 
 
 class Record(NamedTuple):
@@ -48,10 +53,12 @@ def half_widths(record: Record, level: float, *, follows_series: bool) -> Array:
     series = np.unique(record.series, return_inverse=True)[1]
     # A horizon with no outcome yet borrows from the longest that has had one.
     stretch = np.sqrt(record.horizon + 1.0) if follows_series else np.ones(len(series))
-    counts = (np.ascontiguousarray(each, np.int64) for each in (series, *record[3:], scored))
+    keys = series, record.horizon, record.n_known, record.period
+    series, horizon, n_known, period = (np.array(each, dtype=np.int64) for each in keys)
     misses, guesses = record.miss / stretch, np.array(record.guess, dtype=float)
     due = np.argsort(record.n_known, kind="stable")
-    widths = _walk(misses, guesses, *counts, due, normal, float(level), follows_series)
+    rows = misses, guesses, series, horizon, n_known, period
+    widths = _walk(*rows, scored, due, normal, float(level), follows_series)
     return np.asarray(stretch * widths)
 
 
@@ -71,8 +78,7 @@ def _walk(
 ) -> Array:
     n_series, n_horizons = series.max() + 1, horizon.max() + 1
     width, scale = np.full(len(miss), np.nan), np.full(len(miss), np.nan)
-    # For each series: its discounted sum of errors, their discounted count, its periods, the last.
-    past = np.zeros((n_series, 4))
+    past = np.zeros((n_series, 5))
     counts, totals = np.zeros((2, n_horizons, _N_BINS)), np.zeros((2, n_horizons))
     multiplier, adaptation = np.full((2, n_horizons), np.nan), np.zeros(n_horizons)
     stale, longest, n_learnt = np.zeros(n_horizons), 0, 0
@@ -88,19 +94,22 @@ def _walk(
                 _count(counts[_BY_GUESS], totals[_BY_GUESS], horizon[old], miss[old], guess[old])
                 _remember(past[series[old]], period[old], miss[old])
                 stale[horizon[old]], longest = 1, max(longest, horizon[old])
-        ahead, own = min(horizon[row], longest), past[series[row]]
+        ahead, series_past = min(horizon[row], longest), past[series[row]]
+        has_record = follows_series and series_past[_N_PERIODS] > 0
         if stale[ahead]:
             stale[ahead] = 0
             for kind in range(2):
                 multiplier[kind, ahead] = _quantile(counts[kind, ahead], totals[kind, ahead], level)
-        if follows_series and own[2] > 0:
-            scale[row] = own[0] / own[1]
+        if has_record:
+            scale[row] = series_past[_SUM] / series_past[_COUNT]
         found = scale[row] * multiplier[_BY_RECORD, ahead]
         if not found > 0:
             found = guess[row] * multiplier[_BY_GUESS, ahead]
-        if np.isnan(found) and follows_series and own[2] > 0:
-            found = scale[row] * normal[min(int(own[2]), len(normal)) - 1]
+        if np.isnan(found) and has_record:
+            found = scale[row] * normal[min(int(series_past[_N_PERIODS]), len(normal)) - 1]
         width[row] = found * np.exp(adaptation[ahead])
+        if has_record:
+            width[row] = min(width[row], max(found, _BEYOND_LARGEST * series_past[_LARGEST]))
     return width
 
 
@@ -124,13 +133,15 @@ def _adapt(
 
 @compiled
 def _remember(past: Array, period: int, miss: float) -> None:
-    if past[2] == 0 or past[3] != period:
-        past[0] *= _SCALE_DISCOUNT
-        past[1] *= _SCALE_DISCOUNT
-        past[2] += 1
-        past[3] = period
-    past[0] += miss
-    past[1] += 1
+    if past[_N_PERIODS] == 0 or past[_LAST_PERIOD] != period:
+        past[_SUM] *= _SCALE_DISCOUNT
+        past[_COUNT] *= _SCALE_DISCOUNT
+        past[_LARGEST] *= _LARGEST_DISCOUNT
+        past[_N_PERIODS] += 1
+        past[_LAST_PERIOD] = period
+    past[_SUM] += miss
+    past[_COUNT] += 1
+    past[_LARGEST] = max(past[_LARGEST], miss)
 
 
 @compiled

@@ -9,6 +9,7 @@ import pandas as pd
 
 from weightkit import cli
 from weightkit.files import Table
+from weightkit_panel.data.columns import lookalikes
 from weightkit_panel.data.ordering import joined_time
 
 
@@ -40,7 +41,9 @@ def read_names(table: Table, column: str) -> pd.Series:
     names = table.text(column, keep=["NA", "None"])
     distinct = names.dropna().drop_duplicates()
     tidied = distinct.replace(re.compile(r"^(\d+)\.0$"), r"\1", regex=True)
-    _warn_of_lookalikes(table, column, tidied.drop_duplicates())
+    if alike := lookalikes(tidied):
+        why = f"is kept apart from {alike[0]!r}. If they are the same, spell them alike."
+        warnings.warn(str(table.error(column, alike[1], why)), stacklevel=2)
     return _filled(table, names).map(dict(zip(distinct, tidied, strict=True)))
 
 
@@ -81,12 +84,3 @@ def _filled(table: Table, values: pd.Series) -> pd.Series:
     if (empty := values.isna()).any():
         raise ValueError(f"{table.place(empty.argmax())}: column {values.name!r} is empty.")
     return values
-
-
-def _warn_of_lookalikes(table: Table, column: str, names: pd.Series) -> None:
-    """``Ann`` and ``ann.`` are probably one name, but identifiers can differ by as little."""
-    folded = names.str.normalize("NFKC").str.casefold().str.replace(r"\s+|\.$", "", regex=True)
-    if (repeats := folded.duplicated()).any():
-        first, second = names[folded == folded[repeats].iloc[0]].iloc[:2]
-        why = f"is kept apart from {first!r}. If they are the same, spell them alike."
-        warnings.warn(str(table.error(column, second, why)), stacklevel=2)

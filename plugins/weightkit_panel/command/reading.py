@@ -87,7 +87,7 @@ def read_new_forecasts(panel: Panel, args: Namespace) -> pd.DataFrame:
     answered = [name for name in names if table.has(name)]
     matched = dict(zip(answered, table.match_all(answered), strict=True))
     read |= {name: table.numbers(column) for name, column in matched.items()}
-    known = [*map(str, [*read, *layout.ignored, panel.actuals.name]), *time]
+    known = [*map(str, [*read, *layout.ignored, panel.actuals.name]), *time, "actual"]
     taken = {*matched.values(), *(table.match(name) for name in known if table.has(name))}
     return pd.DataFrame(read | {c: table.numbers(c) for c in cells.number_columns(table, taken)})
 
@@ -140,6 +140,7 @@ def _forecast_columns(table: Table, columns: _Columns, args: Namespace) -> list[
     if len(others) > 2 * MAX_FORECASTERS:  # too many even if half of them are not numbers
         check_size(len(table), len(others))
     found = cells.number_columns(table, taken)
+    check_size(len(table), len(found))
     if not is_long:
         for column in sorted(set(others) - set(found)):
             cells.warn_if_partly_numbers(table, column)
@@ -161,7 +162,7 @@ def _build(
     args: Namespace,
 ) -> Panel:
     time = keys.columns[-1]
-    frame = pd.concat([keys, *map(table.numbers, forecasts)], axis=1)
+    frame = pd.concat([keys, *map(table.numbers, forecasts)], axis=1).copy()  # into one block
     options = {"series": columns.series, "cutoff": columns.cutoff, "time_order": args.time_order}
     options |= {"one_origin": args.one_origin, **_limits(args)}
     outcomes: Any = columns.actual
@@ -173,14 +174,14 @@ def _build(
     else:
         frame[outcomes] = table.numbers(outcomes)
     if columns.forecaster:
-        return Panel.from_long(frame, time, columns.forecaster, forecasts[0], outcomes, **options)  # type: ignore[arg-type]
+        return Panel.from_long(frame, time, columns.forecaster, forecasts[0], outcomes, **options)
     _check_one_row_a_period(table, keys)
     if args.actuals:
         check_size(len(frame), len(forecasts))
         melted = frame.melt(list(keys), forecasts, *_MELTED)
-        panel = Panel.from_long(melted, time, *_MELTED, outcomes, **options)  # type: ignore[arg-type]
+        panel = Panel.from_long(melted, time, *_MELTED, outcomes, **options)
     else:
-        panel = Panel.from_wide(frame, time, outcomes, forecasts, **options)  # type: ignore[arg-type]
+        panel = Panel.from_wide(frame, time, outcomes, forecasts, **options)
     # The panel's summary lists the columns that it did not take.
     unused = [name for name in table.columns if name not in frame and name not in columns.time]
     ignored = (*unused, *([] if args.actuals else [outcomes]))

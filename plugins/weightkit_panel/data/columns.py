@@ -95,6 +95,16 @@ def series_labels(index: pd.Index, n_levels: int) -> pd.Index:
     return labels
 
 
+def lookalikes(names: Any) -> tuple[str, str] | None:
+    """Two names such as ``Ann`` and ``ann.``: probably one, but identifiers differ by as little."""
+    texts = pd.Series(names).dropna().drop_duplicates().astype(str).drop_duplicates()
+    folded = texts.str.normalize("NFKC").str.casefold().str.replace(r"\s+|\.$|^0+", "", regex=True)
+    if not (repeats := folded.duplicated()).any():
+        return None
+    first, second = texts[folded == folded[repeats].iloc[0]].iloc[:2]
+    return first, second
+
+
 def _text(column: pd.Series) -> pd.Series:
     cells = column.astype("string").str.strip()
     return cells.mask(cells.eq("").fillna(False))

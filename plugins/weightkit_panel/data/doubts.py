@@ -68,8 +68,8 @@ def without_codes(
     warnings.warn(
         f"{' and '.join(f'{code:.12g}' for code in np.unique(values[codes]))} looks like a code "
         f"for a missing value, and is read as a gap in {codes.sum():,} cells (first: "
-        f"{str(table.columns[column])!r} at {place(table.index, row)}). To keep it as a number, use "
-        "keep_codes=True.",
+        f"{str(table.columns[column])!r} at {place(table.index, row)}). To keep it as a number, "
+        "use keep_codes=True.",
         stacklevel=4,
     )
     return table.mask(codes)
@@ -145,7 +145,7 @@ def wild_forecasts(values: Array, experience: Experience) -> Array:
 
 def warn_of_wild(forecasts: pd.DataFrame, wild: Array) -> None:
     # A column that is wild in most rows is no slip, and is warned of as a stray.
-    wild = wild & ((wild.sum(axis=0) < _FEWEST_ROWS) | (wild.mean(axis=0) < 0.25))
+    wild = wild & ((wild.sum(axis=0) < _FEWEST_ROWS) | (4 * wild.sum(axis=0) < len(wild)))
     if not wild.any():
         return
     row, column = np.argwhere(wild)[-1]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from weightkit_panel.data.columns import as_frame, check_labelled, numbers, place
+from weightkit_panel.data.columns import as_frame, check_labelled, lookalikes, numbers, place
 from weightkit_panel.data.contents import HORIZON, LEVEL, Layout
 from weightkit_panel.data.ordering import in_time_order
 from weightkit_panel.data.outcomes import Joining, join_outcomes
@@ -66,6 +66,13 @@ def quantile_rows(table: pd.DataFrame, layout: Layout, calendar: Any) -> pd.Data
     for key in layout.series_keys:
         if table[key].isna().any():  # as a hub writes a task that does not apply
             table[key] = table[key].astype(object).fillna("NA").astype(str)
+    for key in (MODEL, *layout.series_keys):
+        if alike := lookalikes(table[key]):
+            warnings.warn(
+                f"In column {key!r}, {alike[1]!r} is kept apart from {alike[0]!r}. If they are the "
+                "same, spell them alike.",
+                stacklevel=4,
+            )
     names = table[MODEL].drop_duplicates().tolist()
     forecasts = widen(in_time_order(table, layout, "sorted"), MODEL, VALUE, names).dropna(how="all")
     _warn_of_crossing(forecasts)

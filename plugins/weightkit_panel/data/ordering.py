@@ -16,7 +16,7 @@ from weightkit_panel.data.periods import DAY, STATED, ranks, read_times
 
 _LETTERS = {"q.*|trim.*": "Q", "m.*": "M", "(iso|epi)?_?w.*": "W", "h.*|sem.*": "H"}
 # A shuffled table has neither so many equal steps nor so many in one direction.
-_REGULAR_SHARE, _FEWEST_STEPS = 0.6, 4
+_REGULAR_SHARE, _FEWEST_STEPS = 0.6, 3
 _ONE_WAY_SHARE, _FEWEST_IRREGULAR_STEPS = 0.9, 20
 
 
@@ -27,7 +27,7 @@ def joined_time(parts: pd.DataFrame) -> pd.Series:
     texts = [cells.astype(str).str.strip().str.removesuffix(".0") for _, cells in parts.items()]
     if len(texts) == 3:
         fields = {str(name)[:1].casefold(): text for name, text in zip(parts, texts, strict=True)}
-        year, month, day = map(fields.get, "ymd") if set(fields) == set("ymd") else texts
+        year, month, day = [fields[key] for key in "ymd"] if set(fields) == set("ymd") else texts
         return year + "-" + month + "-" + day
     if len(texts) != 2:
         raise ValueError(f"A time takes one, two or three columns; got {list(parts.columns)}.")
@@ -118,7 +118,7 @@ def _check_against_file(labels: pd.Series, times: Times, runs: Array) -> None:
             labels, times, np.round(steps.to_numpy(float), 9), before, after
         )
     else:
-        doubtful = _wrapped_dates(times, (steps / DAY).to_numpy(), before)
+        doubtful = _misdated(times, (steps / DAY).to_numpy(), before)
     if doubtful.any():
         first, second = (spelt(labels.iloc[rows[doubtful.argmax()]]) for rows in (before, after))
         raise ValueError(
@@ -145,20 +145,26 @@ def _against_the_run(
     return np.asarray((steps * usual < 0) & (regular or one_way))
 
 
-def _wrapped_dates(times: Times, days: Array, before: Array) -> Array:
-    """Dates say their order outright, but for two-digit years, and years that are seasons."""
-    if len(days) < _FEWEST_STEPS or np.mean(days > 0) < _REGULAR_SHARE:
+def _misdated(times: Times, days: Array, before: Array) -> Array:
+    """Dates say their order outright, unless a year is wrong or has lost its century."""
+    if len(days) < _FEWEST_STEPS or np.mean(days > 0) < 0.5:
         return np.zeros(len(days), dtype=bool)
+    usual = np.median(days[days > 0])
+
+    def is_near(found: Array, expected: float) -> Array:
+        return np.asarray(np.abs(found - expected) <= 0.12 * usual)  # months differ in length
+
     lost_century = days < -90 * 365
-    length = ((times.end - times.start) / DAY).to_numpy()[before]
     # December 2012 is followed by January 2012 where "2012" is a season that runs into 2013.
-    same_year_again = (length > 1) & (days < 0) & (np.abs(days + 365 - length) < 8)
-    new_year = (times.end[before] + 4 * DAY).day_of_year < 10
-    in_order = np.mean(np.abs(days - length) < 4) >= _REGULAR_SHARE
-    mostly_rising = np.mean(days > 0) >= _ONE_WAY_SHARE
-    return np.asarray(
-        lost_century & (in_order or mostly_rising) | same_year_again & new_year & in_order
+    ends_year = (times.start[before] + usual * 1.2 * DAY).year > times.start[before].year
+    same_year_again = ends_year & (days < 0) & (np.abs(days + 365 - usual) < 8)
+    # One mistyped date leaves the run, and the next row returns to it a step further on.
+    mistyped = np.append(
+        (days[:-1] * days[1:] < 0) & is_near(days[:-1] + days[1:], 2 * usual), False
     )
+    is_regular = np.mean(is_near(days, usual)) >= _REGULAR_SHARE
+    is_rising = len(days) >= _FEWEST_IRREGULAR_STEPS and np.mean(days > 0) >= _ONE_WAY_SHARE
+    return np.asarray((lost_century | same_year_again | mistyped) & (is_regular or is_rising))
 
 
 def _warn_if_alphabetical(labels: pd.Series) -> None:

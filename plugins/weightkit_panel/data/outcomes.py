@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from weightkit.files import Times
-from weightkit_panel.data.columns import numbers, place, series_labels
+from weightkit_panel.data.columns import lookalikes, numbers, place, series_labels
 from weightkit_panel.data.contents import Layout
 from weightkit_panel.data.history import Array
 from weightkit_panel.data.ordering import joined_time
@@ -93,7 +93,22 @@ def join_outcomes(
             f"No outcomes match the forecasts: the outcomes start at {first} and the forecasts at "
             f"{place(rows, 0)}."
         )
+    _warn_of_unmatched_series(wanted_series.unique(), given_series.unique())
     return pd.Series(joined, rows, name=outcomes.name)
+
+
+def _warn_of_unmatched_series(wanted: pd.Index, given: pd.Index) -> None:
+    """A series that the two tables spell differently would lose its outcomes unseen."""
+    if not len(spare := given.difference(wanted)):
+        return
+    if alike := lookalikes(wanted.append(spare)):
+        doubt = f"The outcomes of {alike[1]!r} are not taken for those of {alike[0]!r}"
+    elif len(bare := wanted.difference(given)):
+        doubt = f"{len(bare)} series have no outcomes, such as {bare[0]!r}, and the outcomes of "
+        doubt += f"{len(spare)} have no forecasts, such as {spare[0]!r}"
+    else:
+        return
+    warnings.warn(f"{doubt}. If they are the same, spell them alike.", stacklevel=5)
 
 
 def _check_one_each(found: pd.DataFrame, index: pd.Index) -> None:

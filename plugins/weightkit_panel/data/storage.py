@@ -83,7 +83,9 @@ def _read_fields(document: dict[str, Any]) -> dict[str, Any]:
         **{role: roles[role] for role in ("time", "series", "cutoff", "one_origin")},
         ignored=tuple(roles["ignored"]),
         dropped=tuple(roles["dropped"]),
-        **{role: tuple(roles.get(role, ())) for role in _OPTIONAL_ROLES},
+        long=tuple(roles.get("long", ())),
+        time_parts=tuple(roles.get("time_parts", ())),
+        hub=tuple(roles.get("hub", ())),
     )
     index = pd.MultiIndex.from_arrays(list(map(_read_level, rows["keys"])), names=layout.keys)
     if index.nlevels == 1:

@@ -41,7 +41,7 @@ def with_keys(table: Any, layout: Layout, needed: Sequence[Hashable]) -> pd.Data
     if parts := list(layout.time_parts):
         table = as_frame(table, parts)
         time = joined_time(table[parts])
-        table = table.drop(columns=parts)
+        table = table.drop(columns=parts).copy()
         table[layout.time] = time
     return as_frame(table, [*layout.keys, *needed])
 

@@ -78,8 +78,9 @@ class Rule(BaseRule):
         """A non-negative number for each forecaster. They need not sum to 1."""
 
     def replay(self, timeline: Timeline) -> Array:
-        weights, n_seen = np.zeros(timeline.eligible.shape), 0
-        self.start(weights.shape[1])
+        n_steps, n_forecasters = timeline.eligible.shape
+        weights, n_seen = np.zeros((n_steps, n_forecasters)), 0
+        self.start(n_forecasters)
         for step, n_known in enumerate(timeline.n_known):
             for period in range(n_seen, n_known):
                 rows = slice(*timeline.starts[period : period + 2])
@@ -88,7 +89,7 @@ class Rule(BaseRule):
                 levels = None if timeline.levels is None else timeline.levels[rows].copy()
                 self.update(errors, combine(errors, shares), levels)
             n_seen = n_known
-            given = self._checked_weights(weights.shape[1]) if n_seen else 1
+            given = self._checked_weights(n_forecasters) if n_seen else 1
             weights[step] = given * timeline.eligible[step]
         return timeline.normalised(weights)
 

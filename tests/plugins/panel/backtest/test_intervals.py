@@ -48,3 +48,12 @@ def test_a_hubs_interval_is_widened_until_it_covers(hub):
     """Each model's own 80% interval reaches 3 each way, and their mean is 9 too high."""
     table = backtest(Panel.from_hub(*hub), level=0.8, min_train=12).table
     assert table.loc["equal", "coverage"] > 0.7
+
+
+def test_a_shock_does_not_leave_the_intervals_absurdly_wide():
+    rng = np.random.default_rng(0)
+    actual = rng.normal(size=100)
+    actual[70:80] += 12
+    table = pd.DataFrame(rng.normal(0, 0.2, (100, 3))).assign(t=range(100), actual=actual)
+    upper = backtest(Panel.from_wide(table, "t"), [], lag=4).intervals["equal"]["upper"]
+    assert upper.iloc[-1] < 12

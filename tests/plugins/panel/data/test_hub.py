@@ -109,3 +109,12 @@ def test_a_new_round_is_combined_as_the_backtest_would(hub):
 def test_weighters_of_squared_error_are_refused(hub):
     with pytest.raises(ValueError, match="'simplex' fits squared errors"):
         backtest(Panel.from_hub(*hub), ["simplex"])
+
+
+@pytest.mark.parametrize(
+    ("spelling", "message"),
+    [("6", "outcomes of '6' are not taken for those of '06'"), ("CA", "no outcomes, such as '06'")],
+)
+def test_a_location_that_the_outcomes_spell_otherwise_is_named(hub, spelling, message):
+    with pytest.warns(UserWarning, match=message):
+        Panel.from_hub(hub[0], hub[1].replace({"location": {"06": spelling}}))

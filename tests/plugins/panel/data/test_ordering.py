@@ -75,6 +75,8 @@ def numbered(labels):
         [f"week {week}" for week in (50, 51, 52, 1, 2, 3)],
         [f"2019-{month:02}" for month in (9, 10, 11, 12, 1, 2)],
         [f"2019W{week:02}" for week in (50, 51, 52, 1, 2, 3)],
+        [f"2019-{month:02}-01" for month in (9, 10, 11, 12, 1, 2)],
+        ["2021Q1", "2021Q2", "2021Q3", "2021Q4", "2012Q1", "2022Q2"],
         [f"t-{back}" for back in (6, 5, 4, 3, 2, 1)],
     ],
     ids=lambda labels: str(labels[0]),
