@@ -260,3 +260,8 @@ def test_a_hub_gets_files_in_its_own_layout(said):
         "2024-02-17,-1,06,2024-02-10,quantile,0.25,7.25",
         "2024-02-17,-1,06,2024-02-10,quantile,0.75,7.75",
     ]
+
+
+def test_a_huge_header_is_refused_before_the_rows_are_read(refusal):
+    Path("panel.csv").write_text(",".join(f"f{n}" for n in range(20_001)) + "\nbroken")
+    assert "20,001 columns, and the limit is 5,000" in refusal("combine", "panel.csv", "--time=f0")

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -37,6 +38,8 @@ class _Columns(NamedTuple):
 def read_panel(args: Namespace) -> Panel:
     if args.panel.is_dir():
         return _read_hub(args.panel, args)
+    if not (args.forecasters or args.forecaster or args.ignore):
+        _refuse_a_huge_header(args.panel)
     given = {role: name for role in _ROLES if (name := getattr(args, role))}
     expected = [*given.values(), *cli.comma_list(args.time or "ds"), *(args.forecasters or ())]
     if not args.time:
@@ -90,6 +93,22 @@ def read_new_forecasts(panel: Panel, args: Namespace) -> pd.DataFrame:
     known = [*map(str, [*read, *layout.ignored, panel.actuals.name]), *time, "actual"]
     taken = {*matched.values(), *(table.match(name) for name in known if table.has(name))}
     return pd.DataFrame(read | {c: table.numbers(c) for c in cells.number_columns(table, taken)})
+
+
+def _refuse_a_huge_header(path: Path) -> None:
+    """Parsing so many columns takes seconds, so the first line is counted first."""
+    if path.is_file():
+        with path.open("rb") as file:
+            header = file.readline(2**24)
+        names = max((header.split(mark) for mark in (b",", b";", b"\t")), key=len)
+        # A few columns are keys, and a spreadsheet may add any number of empty ones.
+        if (count := sum(map(bool, names))) > MAX_FORECASTERS + len(_ROLES) and b"\r" not in header[
+            :-2
+        ]:
+            raise ValueError(
+                f"{path} has {count:,} columns, and the limit is {MAX_FORECASTERS:,} forecasters. "
+                "If they are periods or series, reshape it; or choose some with --forecasters."
+            )
 
 
 def _limits(args: Namespace) -> dict[str, Any]:

@@ -156,7 +156,7 @@ def _misdated(times: Times, days: Array, before: Array) -> Array:
 
     lost_century = days < -90 * 365
     # December 2012 is followed by January 2012 where "2012" is a season that runs into 2013.
-    ends_year = (times.start[before] + usual * 1.2 * DAY).year > times.start[before].year
+    ends_year = (times.start[before] + (usual + 4) * DAY).year > times.start[before].year
     same_year_again = ends_year & (days < 0) & (np.abs(days + 365 - usual) < 8)
     # One mistyped date leaves the run, and the next row returns to it a step further on.
     mistyped = np.append(

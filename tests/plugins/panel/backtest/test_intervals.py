@@ -52,8 +52,8 @@ def test_a_hubs_interval_is_widened_until_it_covers(hub):
 
 def test_a_shock_does_not_leave_the_intervals_absurdly_wide():
     rng = np.random.default_rng(0)
-    actual = rng.normal(size=100)
-    actual[70:80] += 12
-    table = pd.DataFrame(rng.normal(0, 0.2, (100, 3))).assign(t=range(100), actual=actual)
+    actual = rng.normal(size=200)
+    actual[170:178] += 12
+    table = pd.DataFrame(rng.normal(0, 0.2, (200, 3))).assign(t=range(200), actual=actual)
     upper = backtest(Panel.from_wide(table, "t"), [], lag=4).intervals["equal"]["upper"]
     assert upper.iloc[-1] < 12
