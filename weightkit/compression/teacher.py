@@ -17,14 +17,16 @@ from weightkit.trees.routing import TreeSum
 
 # The search costs rows times features. Past this many, it takes those that the model uses most.
 MAX_FEATURES = 1000
-_BLOCK_ROWS, _BLOCK_CELLS = 3000, 4_000_000
+# The library predicts faster than we route its trees, unless rows this wide must be made dense.
+_WIDE = 1000
+_BLOCK_ROWS, _BLOCK_CELLS = 5000, 4_000_000
 _MOST_CELLS = 15_000_000
 
 
 class Teacher:
     """Labels rows as the original does. To the judge, it is the original.
 
-    Where the adapter shows its splits, only the columns that they use are read.
+    Where the adapter shows its splits, only the columns that they use are searched.
 
     Attributes
     ----------
@@ -35,13 +37,15 @@ class Teacher:
     def __init__(self, adapter: TreeAdapter, n_features: int, threads: Threads) -> None:
         self.adapter, self._threads, self._trees = adapter, threads, adapter.split_trees
         self._used = self.columns = np.arange(n_features)
+        self._sum: TreeSum | None = None
         if self._trees is None:
             return
         weights = np.asarray(adapter.weights)[[tree.member for tree in adapter.trees]]
         self._split_on = np.concatenate([tree.feature[tree.left >= 0] for tree in self._trees])
         if len(self._split_on):
             self._used = self.columns = np.unique(self._split_on).astype(int)
-        self._sum = TreeSum(self._trees, adapter.n_outputs, weights, self._used)
+        if n_features > _WIDE:
+            self._sum = TreeSum(self._trees, adapter.n_outputs, weights, self._used)
         if len(self._used) > MAX_FEATURES:
             self.columns = self._most_used(self._trees, weights)
 
@@ -74,14 +78,15 @@ class Teacher:
 
     def label(self, features: Any, rows: Array, searched: Array | None = None) -> Array:
         """The raw prediction on ``features[rows]``, with ``searched`` for :attr:`columns`."""
-        places = np.searchsorted(self._used, self.columns)
-        size = max(min(_BLOCK_ROWS, _BLOCK_CELLS // len(self._used)), 1)
+        read = np.arange(features.shape[1]) if self._sum is None else self._used
+        places = np.searchsorted(read, self.columns)
+        size = max(min(_BLOCK_ROWS, _BLOCK_CELLS // len(read)), 1)
 
         def label_block(start: int) -> Array:
-            block = dense(features[rows[start : start + size]][:, self._used])
+            block = dense(features[rows[start : start + size]][:, read])
             if searched is not None:
                 block[:, places] = searched[start : start + size]
-            if self._trees is None:
+            if self._sum is None:
                 return (
                     self.adapter.raw_predictions(self.adapter.model, block)
                     .reshape(len(block), -1)
