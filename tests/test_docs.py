@@ -44,6 +44,14 @@ def test_links_resolve(page):
 
 
 def test_the_main_example_improves_the_forest(tmp_path):
-    output = run_quietly(ROOT / "examples" / "prune_concrete.py", tmp_path)
-    before, after = map(float, re.findall(r"trees: ([\d.]+) MPa", output))
-    assert after < 0.9 * before
+    output = run_quietly(ROOT / "examples" / "shrink_concrete.py", tmp_path)
+    original, pruned, compressed = map(float, re.findall(r"RMSE ([\d.]+) MPa", output))
+    assert compressed < original
+    assert pruned < 1.1 * original
+
+
+def test_the_export_example_fits_its_budget(tmp_path):
+    pytest.importorskip("skl2onnx", exc_type=ImportError)
+    output = run_quietly(ROOT / "examples" / "forest_to_onnx.py", tmp_path)
+    before, after = (int(size.replace(",", "")) for size in re.findall(r"([\d,]+) bytes", output))
+    assert 6000 < after <= 8000 < before / 100

@@ -31,6 +31,8 @@ class Coding:
         The split features that are binned.
     directions : ndarray
         Their monotone directions.
+    groups : ndarray
+        Their groups, of which a tree may use one.
     centre, unit : ndarray of shape (n_outputs,)
         The raw prediction that a model starts from, and what one unit of the search stands for.
     averaged : bool
@@ -41,6 +43,7 @@ class Coding:
     columns: Array
     binning: Binning
     directions: Array
+    groups: Array
     loss: SquaredLoss
     centre: Array
     unit: Array
@@ -75,7 +78,7 @@ class Coding:
         kinds[self.binning.categorical] = (
             splits.CATEGORY_SET if stored.category_sets else splits.ONE_CATEGORY
         )
-        return SplitRules(self.binning.n_bins, kinds, self.directions)
+        return SplitRules(self.binning.n_bins, kinds, self.directions, self.groups)
 
     def form(self, n_rounds: int | None = None, tree_cost: float = 0.0) -> Form:
         """``n_rounds`` is for an :attr:`averaged` model, in which each tree has an equal say."""

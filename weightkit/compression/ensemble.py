@@ -123,7 +123,8 @@ class Ensemble:
         for index, blank in enumerate(blank_trees, first):
             objective = self._objective(index)
             room = limit - self.size
-            new = self.form.shape.sprout(blank, splitter, objective, levels, price, room)
+            allowed = self._splitter(blank, objective)
+            new = self.form.shape.sprout(blank, allowed, objective, levels, price, room)
             if len(new.tree) > 1:
                 new = new.with_values(rate * new.tree.values)
                 surplus -= objective.change(blank, new) + price * (len(new.tree) - 1)
@@ -139,7 +140,9 @@ class Ensemble:
         for index, old in enumerate(self.placed):
             objective = self._objective(index)
             room = max(limit - self.size, 0)
-            new = self.form.shape.revise(old, self.task.splitter, objective, price, room)
+            new = self.form.shape.revise(
+                old, self._splitter(old, objective), objective, price, room
+            )
             # Splits are chosen with no more than a glance at monotone constraints.
             if (
                 self.form.constraints.monotone
@@ -192,6 +195,15 @@ class Ensemble:
     def _by_class(self) -> bool:
         """Whether each tree serves one class of several."""
         return type(self.form.loss) is SoftmaxLoss and self.form.width == 1
+
+    def _splitter(self, placed: Placed, objective: TreeObjective) -> Splitter:
+        """Keeps a tree to one group of features: that of its first split, or of its best one."""
+        splitter = self.task.splitter
+        if not splitter.rules.groups.any():
+            return splitter
+        if len(placed.tree) == 1:
+            placed = self.form.shape.sprout(placed, splitter, objective, 1, 0, 2)
+        return splitter.beside(placed.tree.feature[0])
 
     def _objective(self, index: int) -> TreeObjective:
         placed, task, kind = self.placed[index], self.task, _KINDS[type(self.form.loss)]

@@ -139,6 +139,7 @@ def _coding(teacher: Teacher, batch: Batch, features: Array) -> Coding:
         columns,
         binning,
         directions[columns],
+        teacher.groups(),
         loss,
         centre,
         unit,

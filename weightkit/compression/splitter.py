@@ -20,11 +20,12 @@ _CELLS_PER_THREAD = 100_000
 
 @dataclass(frozen=True)
 class SplitRules:
-    """For each feature: its bins, its kind of split, and its monotone direction."""
+    """For each feature: its bins, its kind of split, its monotone direction and its group."""
 
     n_bins: Array
     kinds: Array
     directions: Array
+    groups: Array
 
     @cached_property
     def starts(self) -> Array:
@@ -50,6 +51,11 @@ class Splitter:
 
     def on_rows(self, bins: Array) -> "Splitter":
         return Splitter(bins, self.rules, self.costs, self._threads)
+
+    def beside(self, feature: int) -> "Splitter":
+        """For a tree that splits on ``feature``, and so may use only the features of its group."""
+        costs = np.where(self.rules.groups == self.rules.groups[feature], self.costs, np.inf)
+        return Splitter(self.bins, self.rules, costs, self._threads)
 
     def all_rows(self) -> Array:
         return np.arange(len(self.bins), dtype=INDEX)

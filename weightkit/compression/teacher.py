@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from weightkit._types import Array
 from weightkit.adapters.splits import SplitTree
@@ -71,6 +72,19 @@ class Teacher:
         order = np.argsort(self._split_on, kind="stable")
         ends = np.searchsorted(self._split_on[order], [self.columns, self.columns + 1])
         return [np.sort(thresholds[order[start:end]]) for start, end in ends.T]
+
+    def groups(self) -> Array:
+        """For each of :attr:`columns`, a group. No path of the model's trees crosses two groups."""
+        if self._trees is None:
+            return np.zeros(len(self.columns), int)
+        pairs = []
+        for tree in self._trees:
+            below = np.flatnonzero((tree.left >= 0) & ((parents := tree.parents) >= 0))
+            pairs.append([tree.feature[below], tree.feature[parents[below]]])
+        lower, upper = np.searchsorted(self._used, np.hstack(pairs))
+        links = sparse.coo_array((np.ones(len(lower)), (lower, upper)), (len(self._used),) * 2)
+        groups = connected_components(links.tocsr(), directed=False)[1]
+        return np.asarray(groups[np.searchsorted(self._used, self.columns)])
 
     def searched(self, features: Any) -> Array:
         """The :attr:`columns` of the split features, dense."""
