@@ -168,7 +168,9 @@ class Compressor:
         trusted = self.adapter.fits_labels and self.judge.verdict.trusted
         with_labels = target == "labels" or (target == "auto" and trusted)
         weight = None if batch.weight is None else batch.weight / batch.weight.mean()
-        batch = replace(batch, y=batch.y if with_labels else None, weight=weight)
+        is_outweighed = target == "auto" and teacher.knows_far_more_than(batch)
+        labels = batch.y if with_labels and not is_outweighed else None
+        batch = replace(batch, y=labels, weight=weight)
         fitting, held = (batch, self.judge.batch) if self.steered else hold_out(batch, rng)
         reader, lessons = prepare(
             teacher, fitting, with_synthetic=target != "labels", threads=self.threads, rng=rng

@@ -21,6 +21,7 @@ MAX_FEATURES = 1000
 # The library predicts faster than we route its trees, unless rows this wide must be made dense.
 _WIDE = 1000
 _BLOCK_ROWS, _BLOCK_CELLS = 5000, 4_000_000
+_FAR_MORE = 3
 _MOST_CELLS = 15_000_000
 
 
@@ -72,6 +73,13 @@ class Teacher:
         order = np.argsort(self._split_on, kind="stable")
         ends = np.searchsorted(self._split_on[order], [self.columns, self.columns + 1])
         return [np.sort(thresholds[order[start:end]]) for start, end in ends.T]
+
+    def knows_far_more_than(self, batch: Batch) -> bool:
+        """Whether the model was trained on so many more rows that these labels add only noise."""
+        if self._trees is None or (cover := self._trees[0].cover) is None:
+            return False
+        n_rows = len(batch) if batch.weight is None else max(batch.weight.sum(), len(batch))
+        return bool(cover.max() >= _FAR_MORE * n_rows)
 
     def groups(self) -> Array:
         """For each of :attr:`columns`, a group. No path of the model's trees crosses two groups."""
