@@ -23,7 +23,7 @@ from xgboost import XGBClassifier, XGBRegressor
 
 import weightkit as wk
 
-TABLES = ["concrete", "california_housing", "spambase", "phoneme", "satimage", "credit"]
+TABLES = ["concrete", "spambase", "phoneme", "credit"]
 LEARNING_RATES = [0.1, 0.2, 0.3, 0.5]
 COLUMNS = ["first", "retrained", "ours", "no budget"]
 COSTS = ["prune/train", "predict speed-up", "times fewer bytes"]
