@@ -1,15 +1,15 @@
-"""Compare ways to prune a random forest on the concrete data, and draw the frontier.
+"""Compare compress, prune and retraining at equal nodes on the concrete data, and draw the result.
 
     python examples/compare_concrete.py [--plot docs/images/frontier.png] [--report report.html]
 
-The forest is set up like R's randomForest, which Lin and Li used, and is refitted in each fold.
+The model is LightGBM with 500 rounds, trained again in each of five folds.
 """
 
 import argparse
 from pathlib import Path
 
 import pandas as pd
-from sklearn.ensemble import RandomForestRegressor
+from lightgbm import LGBMRegressor
 
 import weightkit as wk
 
@@ -18,24 +18,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--plot", type=Path, help="write the frontier to this image")
     parser.add_argument("--report", type=Path, help="write the comparison to this HTML file")
-    parser.add_argument("--sklearn", action="store_true", help="use scikit-learn's default forest")
     args = parser.parse_args()
 
     table = pd.read_csv(Path(__file__).parent / "data" / "concrete.csv")
     X, y = table.iloc[:, :-1], table.iloc[:, -1]
-    like_r = {} if args.sklearn else {"max_features": 2, "min_samples_split": 6}
-    forest = RandomForestRegressor(500, **like_r)
-    methods = {"prune's default": "auto", "ADSS, no refit": "adss", "greedy, no refit": "greedy"}
-    sizes = [3, 5, 10, 25, 50, 100]
-    comparison = wk.compare_pruning(forest, X, y, cv=5, sizes=sizes, weighters=methods)
+    model = LGBMRegressor(n_estimators=500, learning_rate=0.05, verbose=-1)
+    comparison = wk.compare_pruning(
+        model, X, y, cv=5, nodes=[100, 200, 400, 800, 1600], random_state=0
+    )
     print(comparison)
     if args.report:
         comparison.to_html(args.report)
     if args.plot:
         ax = comparison.plot()
-        settings = "scikit-learn's" if args.sklearn else "R's"
-        ax.set(title=f"Concrete data, random forest at {settings} defaults", xlabel="Trees")
-        ax.figure.savefig(args.plot, dpi=130)
+        ax.set(title="Concrete data, LightGBM with 500 rounds")
+        ax.figure.savefig(args.plot, dpi=130, bbox_inches="tight")
 
 
 if __name__ == "__main__":
