@@ -130,7 +130,7 @@ class Coding:
             if self.binning.categorical[feature]:
                 categories[node] = self.binning.edges[feature][np.array(left, bool)].astype(int)
                 continue
-            threshold[node] = self.binning.threshold(feature, int(np.sum(left)) - 1)
+            threshold[node] = self.binning.edges[feature][np.sum(left) - 1]
         children = np.where(is_leaf[:, None], -1, tree.children.astype(int))
         return SplitTree(
             left=children[:, 0],

@@ -18,9 +18,10 @@ def cut(
     by_leaf = objective.moments(placed)[1]
     merged, loss_rise = _merged(tree, by_leaf, objective)
     # What a subtree costs besides its nodes, and so what cutting it saves.
-    steps = objective.ridge * tree.squared_steps() / 2
-    own = steps + np.where(tree.feature < 0, 0, split_costs[tree.feature])
-    saving = tree.sum_subtrees(own[:, None])[:, 0] - steps
+    own = objective.ridge * tree.squared_steps() / 2
+    own += np.where(tree.feature < 0, 0, split_costs[tree.feature])
+    merged_step = objective.ridge * ((merged - tree.parent_values()) ** 2).sum(axis=1) / 2
+    saving = tree.sum_subtrees(own[:, None])[:, 0] - merged_step
     chosen = _weakest(tree, loss_rise - saving, price, enough)
     if chosen and not objective.quadratic:
         # To second order it costs next to nothing to move the rows that the model is sure of.
@@ -35,7 +36,7 @@ def cut(
 def _merged(tree: BinnedTree, by_leaf: Array, objective: TreeObjective) -> tuple[Array, Array]:
     """Each node's value if it were a leaf, and the rise in loss to second order."""
     pull, curvature = np.hsplit(tree.sum_subtrees(by_leaf), 2)
-    merged = (pull + objective.ridge * tree.values) / (curvature + objective.ridge)
+    merged = (pull + objective.ridge * tree.parent_values()) / (curvature + objective.ridge)
     merged = np.clip(merged, *objective.constraints.bounds)
     merged[tree.feature < 0] = tree.values[tree.feature < 0]
     leaf_pull, leaf_curvature = np.hsplit(by_leaf, 2)

@@ -39,6 +39,16 @@ class SplitRules:
     def feature_of_entry(self) -> Array:
         return np.repeat(np.arange(len(self.n_bins)), self.n_bins)
 
+    @cached_property
+    def allowed(self) -> Array:
+        """Which places in ``gains[missing goes left, entry]`` stand for a split."""
+        features = self.feature_of_entry
+        kinds, bins_above = self.kinds[features], np.cumsum(self.n_bins)[features] - 1
+        bins_above -= np.arange(len(features))
+        is_numeric = kinds <= splits.MISSING_RIGHT
+        sides = [kinds != splits.MISSING_LEFT, kinds <= splits.MISSING_LEFT]
+        return np.asarray((bins_above > is_numeric) & sides)
+
 
 class Splitter:
     """Finds splits of one set of rows. ``costs`` is what a split on each feature must gain."""
@@ -47,7 +57,7 @@ class Splitter:
         self.bins, self.rules, self.costs, self._threads = bins, rules, costs, threads
         self._spare = np.empty(len(bins), INDEX)
         self._order = np.zeros(rules.starts[-1], np.int64)
-        self._no_gains = np.tile(-costs[rules.feature_of_entry], (2, 1))
+        self._no_gains = np.where(rules.allowed, -costs[rules.feature_of_entry], -np.inf)
 
     def on_rows(self, bins: Array) -> "Splitter":
         return Splitter(bins, self.rules, self.costs, self._threads)

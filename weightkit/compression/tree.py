@@ -54,10 +54,12 @@ class BinnedTree:
         row_kernels.add_to_ancestors(self.parents, sums)
         return sums
 
+    def parent_values(self) -> Array:
+        return np.where(self.parents[:, None] < 0, 0, self.values[self.parents])
+
     def squared_steps(self) -> Array:
         """How far each node's value lies from its parent's, squared. The ridge is on these."""
-        above = np.where(self.parents[:, None] < 0, 0, self.values[self.parents])
-        return np.asarray(((self.values - above) ** 2).sum(axis=1))
+        return np.asarray(((self.values - self.parent_values()) ** 2).sum(axis=1))
 
     def with_values(self, values: Array) -> "BinnedTree":
         return replace(self, values=np.ascontiguousarray(values))

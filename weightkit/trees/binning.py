@@ -10,8 +10,9 @@ from weightkit._types import Array
 
 N_CODES = 256  # a bin is a byte
 _MAX_VALUE_BINS = 250
-# The threshold of a split that only asks whether a value is missing. It is finite in float32.
-_BEYOND_ALL = float(np.float32(1e38))
+# Outermost thresholds, in single and in double precision. They set infinities apart, and a split at
+# one of them otherwise only asks whether a value is missing.
+_FAR, _FARTHEST = float(np.float32(1e38)), 1e300
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class Binning:
     ----------
     edges : list of ndarray
         For a numeric feature, its ascending thresholds: bin ``i`` ends at ``edges[i]``, inclusive.
-        For a categorical one, the ascending codes that have a bin each.
+        The first and the last lie far out. For a categorical one, the ascending codes that have a
+        bin each.
     categorical : ndarray of bool
     """
 
@@ -63,10 +65,6 @@ class Binning:
             bins[:, index] = np.where(known, found, self.n_bins[index] - 1)
         return bins
 
-    def threshold(self, feature: int, last_left_bin: int) -> float:
-        edges = self.edges[feature]
-        return float(edges[last_left_bin]) if last_left_bin < len(edges) else _BEYOND_ALL
-
 
 def _common_codes(column: Array) -> Array:
     codes, counts = np.unique(column[column >= 0], return_counts=True)
@@ -85,9 +83,16 @@ def _edges(column: Array, thresholds: Array | None) -> Array:
         rank += np.searchsorted(np.sort(thresholds), values[gaps + 1]) / len(thresholds)
         wanted = np.linspace(rank[0], rank[-1], _MAX_VALUE_BINS - 1)
         gaps = gaps[np.unique(np.searchsorted(rank, wanted))]
+    single = is_single(values)
+    far = _FAR if single or np.abs(values).max() < _FAR else _FARTHEST
+    inner = _between(values[gaps].astype(float), values[gaps + 1].astype(float), single)
+    return np.union1d(inner, [-far, far])
+
+
+def is_single(values: Array) -> bool:
+    """Whether single precision holds every value exactly."""
     with np.errstate(over="ignore"):
-        single = bool((values.astype(np.float32) == values).all())
-    return _between(values[gaps].astype(float), values[gaps + 1].astype(float), single)
+        return np.array_equal(values, values.astype(np.float32), equal_nan=True)
 
 
 def _between(low: Array, high: Array, single: bool) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from weightkit._types import Array
 from weightkit.adapters.splits import SplitTree, TreeFormat
+from weightkit.trees.binning import is_single
 
 _EDGE_ROWS = 600
 
@@ -14,7 +15,7 @@ def edge_rows(
     trees: Sequence[SplitTree], features: Array, tree_format: TreeFormat, rng: np.random.Generator
 ) -> Array:
     """Real rows with half their values at or beside a threshold, missing, or an unseen category."""
-    is_single = np.array_equal(features, features.astype(np.float32), equal_nan=True)
+    precision = np.float32 if is_single(features) else np.float64
     rows = features[rng.integers(len(features), size=_EDGE_ROWS)]
     columns = np.concatenate([tree.feature[tree.left >= 0] for tree in trees])
     thresholds = np.concatenate([tree.threshold[tree.left >= 0] for tree in trees])
@@ -23,7 +24,7 @@ def edge_rows(
             values = np.array([-1.0])
         else:
             at = thresholds[(columns == column) & (np.abs(thresholds) < 1e38)]
-            at = at.astype(np.float32 if is_single else float)
+            at = at.astype(precision)
             values = np.concatenate(
                 [at, np.nextafter(at, at - np.inf), np.nextafter(at, at + np.inf)]
             )

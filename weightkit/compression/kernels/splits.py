@@ -2,7 +2,7 @@
 
 ``kinds[f]`` says which splits feature ``f`` may have, ``directions[f]`` which way the output must
 move with it, and ``costs[f]`` what a split on it must gain before it counts. Its last bin holds the
-missing values.
+missing values. The bin before that has no upper edge, so no threshold sends it left.
 """
 
 import numpy as np
@@ -28,12 +28,13 @@ def _gain(left: Array, total: Array, node: Array, ridge: float, direction: int) 
     width, gain = node.shape[1], 0.0
     for output in range(width):
         pull, curvature = left[output], left[width + output]
-        if direction * (pull - curvature * total[output] / (total[width + output] + _TINY)) > 0:
+        all_pull, all_curvature = total[output], total[width + output]
+        # A symmetric tree's split may leave one side of a node empty, which breaks no order.
+        rounding = _TINY * all_curvature * (all_curvature + abs(all_pull))
+        if direction * (pull * all_curvature - curvature * all_pull) > rounding:
             return -np.inf
         gain += _side_gain(pull, curvature, node, output, ridge)
-        gain += _side_gain(
-            total[output] - pull, total[width + output] - curvature, node, output, ridge
-        )
+        gain += _side_gain(all_pull - pull, all_curvature - curvature, node, output, ridge)
     return gain
 
 
@@ -67,7 +68,7 @@ def _scan_thresholds(
     if len(left) == 2 and direction == 0:
         # The usual case, with its running sums in registers.
         pull, curvature = (sums[last, 0], sums[last, 1]) if missing_left else (0.0, 0.0)
-        for entry in range(last):
+        for entry in range(last - 1):
             pull, curvature = pull + sums[entry, 0], curvature + sums[entry, 1]
             gains[entry] += _side_gain(pull, curvature, node, 0, ridge) + _side_gain(
                 total[0] - pull, total[1] - curvature, node, 0, ridge
@@ -75,7 +76,7 @@ def _scan_thresholds(
         return
     for column in range(len(left)):
         left[column] = sums[last, column] if missing_left else 0.0
-    for entry in range(last):
+    for entry in range(last - 1):
         for column in range(len(left)):
             left[column] += sums[entry, column]
         gains[entry] += _gain(left, total, node, ridge, direction)
@@ -180,7 +181,7 @@ def write_sides(
             goes_right[order[place]] = 0
     else:
         goes_right[: entry + 1] = 0
-        goes_right[n_bins - 1] = 1 - missing_left
+        goes_right[n_bins - 1] = not (missing_left or kind == MISSING_LEFT)
 
 
 @kernel()
@@ -208,7 +209,7 @@ def best_routing(
         may_keep, may_swap = directions[feature] * rise >= 0, directions[feature] * rise <= 0
         for missing_low in range(kind == MISSING_LEFT, 1 + (kind <= MISSING_LEFT)):
             low = own[len(own) - 1] * missing_low
-            for entry in range(len(own) - 1 - missing_low):
+            for entry in range(len(own) - (1 if kind == ONE_CATEGORY else 2)):
                 low = own[entry] if kind == ONE_CATEGORY else low + own[entry]
                 if total - low - cost > best[0] and may_keep:
                     best = (total - low - cost, feature, missing_low, entry, 0)
