@@ -125,7 +125,8 @@ class LeafAdapter(LightGBMAdapter, wk.TreeAdapter):
 
     def write_trees(self, trees: Sequence[wk.SplitTree], intercept: float | Array) -> Any:
         n_rounds = len(trees) // self._text.trees_per_round
-        typical = max(np.median(np.abs(tree.values[tree.left < 0])) for tree in trees)
+        leaves = [tree.values[tree.left < 0] for tree in trees]
+        typical = max(np.median(np.abs(values - values.mean())) for values in leaves)
         error = _LEAF_ERROR * typical
         written = [
             write_split_tree(tree, tree.values * factor + shift, error * factor, self._zero_missing)

@@ -19,7 +19,7 @@ def test_fitting_one_tree_settles_where_no_value_can_lower_the_loss(problem_of, 
     placed = placed.with_values(
         placed.tree.values + 5 * np.array([1, -1, 0])[: placed.tree.values.shape[1]]
     )
-    for _ in range(60):
+    for _ in range(400):
         placed = objective.fit_values(placed)
     tree, least = placed.tree, problem.penalised([*others, placed.tree])
     for nudge in np.random.default_rng(0).normal(0, 0.003, (10, *tree.values.shape)):

@@ -74,15 +74,22 @@ def read_budget(
     if file_format is None:
         return SizeBudget(max_nodes, max_bytes, adapter.saved_size, adapter.saved_format)
     if isinstance(file_format, str):
-        return SizeBudget(
-            max_nodes, max_bytes, partial(_saved_size, adapter, file_format), file_format
-        )
+        suffix = file_format.removeprefix(".")
+        return SizeBudget(max_nodes, max_bytes, partial(_saved_size, adapter, suffix), suffix)
     if not (isinstance(file_format, tuple) and len(file_format) == 2 and callable(file_format[1])):
         raise ValueError(
             "file_format must be a suffix, such as 'json', or a name and a function from a model "
             f"to its bytes; got {file_format!r}."
         )
-    return SizeBudget(max_nodes, max_bytes, file_format[1], str(file_format[0]))
+    name, measure = file_format
+    return SizeBudget(max_nodes, max_bytes, partial(_measured_size, measure), str(name))
+
+
+def _measured_size(measure: Callable[[Any], Any], model: Any) -> int:
+    size = measure(model)
+    if isinstance(size, bytes | bytearray):
+        return len(size)
+    return check_count("The size that file_format's function returns", size)
 
 
 def _saved_size(adapter: Adapter, file_format: str, model: Any) -> int:

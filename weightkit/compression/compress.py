@@ -40,7 +40,7 @@ def compress(
     n_jobs: int | None = None,
     progress: bool | None = None,
     random_state: Any = None,
-    file_format: str | tuple[str, Callable[[Any], int]] | None = None,
+    file_format: str | tuple[str, Callable[[Any], int | bytes]] | None = None,
 ) -> CompressResult:
     """Write new, smaller trees that imitate a fitted tree ensemble, which is left unchanged.
 
@@ -86,8 +86,9 @@ def compress(
     random_state : int or Generator, optional
     file_format : str or (str, callable), optional
         What ``max_bytes`` and the summary measure: one of the library's formats by its suffix, such
-        as ``"json"``, or ``"pickle"``, or a name and a function from a model to its bytes. By
-        default it is UBJ for XGBoost, text for LightGBM, cbm for CatBoost, and otherwise a pickle.
+        as ``"json"``, or ``"pickle"``, or a name and a function from a model to its bytes or
+        their number. By default it is UBJ for XGBoost, text for LightGBM, cbm for CatBoost, and
+        otherwise a pickle.
 
     Returns
     -------
@@ -145,6 +146,9 @@ def compress(
             max_rows=max_rows,
             random_state=random_state,
         )
+        if file_format is not None:
+            # A format that the library lacks should fail before the search, not after it.
+            budget.measure(compressor.smallest().build())
         found = (
             None
             if tolerance is None

@@ -10,7 +10,7 @@ from weightkit._progress import Progress
 from weightkit.adapters.base import Adapter
 from weightkit.adapters.trees import TreeAdapter
 from weightkit.compression.budget import SizeBudget
-from weightkit.compression.preparing import hold_out, prepare
+from weightkit.compression.preparing import can_steer, hold_out, prepare
 from weightkit.compression.pruned import Pruned
 from weightkit.compression.search import Search
 from weightkit.compression.settings import Settings
@@ -89,7 +89,7 @@ class Compressor:
             held_out=validation is not None,
             verdict=verdict,
         )
-        self.steered = validation is not None and steer
+        self.steered = steer and validation is not None and can_steer(validation, batch)
         self._steering = self.judge if self.steered else None
         self.search = None
         if isinstance(original, Teacher):

@@ -33,6 +33,12 @@ _GROUP_ROWS = 1000
 _STRAY_SHARE = 0.1
 
 
+def can_steer(validation: Batch, batch: Batch) -> bool:
+    """A handful of validation rows would choose at random, where ``batch`` could spare more."""
+    n_counted = np.count_nonzero(_weights(validation))
+    return bool(n_counted >= min(_LEAST_TO_SPLIT, int(_HELD_OUT_SHARE * len(batch))))
+
+
 def hold_out(batch: Batch, rng: np.random.Generator) -> tuple[Batch, Batch | None]:
     """The rows to learn from, and rows to decide on, spread evenly over the labels."""
     if len(batch) < _LEAST_TO_SPLIT:

@@ -31,7 +31,8 @@ class Pruned:
         batch, classes = self._batch, self._adapter.classes
         is_position = classes is not None and batch.y is not None and batch.y.dtype.kind != "f"
         y = np.asarray(classes)[batch.y] if is_position else batch.y
-        return Pruner(self._adapter, batch.X, y, batch.weight, **self._options)
+        weight = None if batch.weight is None else batch.weight / batch.weight.mean()
+        return Pruner(self._adapter, batch.X, y, weight, **self._options)
 
     @cached_property
     def _costs(self) -> Any:

@@ -10,6 +10,7 @@ from weightkit.errors import AdapterError
 from weightkit.inputs.rows import count_rows, take_rows
 from weightkit.judging.batch import Batch
 from weightkit.judging.candidate import Candidate
+from weightkit.trees.binning import is_single
 
 _ROWS = 200
 
@@ -67,7 +68,6 @@ def _overrides_predict(kind: type) -> bool:
 
 def _agree(adapter: Adapter, expected: Array, actual: Array) -> bool:
     # Libraries that add up trees in single precision round at every tree.
-    single = np.array_equal(actual, actual.astype(np.float32))
-    rounding = 2e-5 if single or adapter.link != "identity" else 1e-10
+    rounding = 2e-5 if is_single(actual) or adapter.link != "identity" else 1e-10
     allowed = rounding * np.abs(expected).max() + 1e-4 * np.ptp(expected, axis=0)
     return bool((np.abs(actual.reshape(expected.shape) - expected) <= allowed).all())
