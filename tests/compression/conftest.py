@@ -72,7 +72,9 @@ def make_problem(loss="squared", seed=0, directions=(0, 0, 0), n_rounds=None, ri
     if n_rounds:
         loss, centre = SquaredLoss(), goal.mean(axis=1)
     scale = (centre, np.ones(n_outputs), bool(n_rounds))
-    coding = Coding(stored, np.arange(3), binning, np.array(directions), loss, *scale)
+    coding = Coding(
+        stored, np.arange(3), binning, np.array(directions), np.zeros(3, int), loss, *scale
+    )
     splitter = Splitter(binning.transform(features), coding.rules, np.zeros(3), Threads())
     task = Task(splitter, coding.encode(goal), rng.uniform(0.2, 2, 300), ridge)
     return Problem(features, coding, coding.form(n_rounds), task)

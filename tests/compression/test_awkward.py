@@ -8,6 +8,7 @@ from catboost import CatBoostRegressor
 from lightgbm import LGBMClassifier, LGBMRegressor
 from numpy.testing import assert_allclose
 from sklearn import ensemble
+from sklearn.datasets import make_classification
 from sklearn.metrics import average_precision_score
 from xgboost import XGBClassifier, XGBRegressor
 
@@ -99,6 +100,15 @@ def test_a_class_of_one_in_a_hundred_is_still_found(model):
     rare, truth = ((each[:, :2] > 1.28).all(axis=1) for each in (rows, new))
     small = compress(model.fit(rows, rare), rows, rare).model
     assert average_precision_score(truth, small.predict_proba(new)[:, 1]) > 0.7
+
+
+def test_a_model_that_has_lost_the_rare_class_is_not_taken_for_the_safe_one():
+    rows, rare = make_classification(
+        12000, 12, n_informative=6, weights=[0.985], flip_y=0.002, random_state=0
+    )
+    model = XGBClassifier(objective="binary:hinge", n_jobs=1).fit(rows[:6000], rare[:6000])
+    small, unseen = compress(model, rows[:6000], max_nodes=None).model, rows[6000:][rare[6000:] > 0]
+    assert small.predict(unseen).mean() > model.predict(unseen).mean() / 2
 
 
 def test_a_class_that_the_rows_lack_keeps_its_column():

@@ -22,7 +22,7 @@ N_BINS, COSTS = np.array([6, 4, 5]), np.array([0.3, 0.0, 0.1])
 
 
 def make_splitter(kind, direction, rng):
-    rules = SplitRules(N_BINS, np.full(3, KINDS[kind]), np.full(3, direction))
+    rules = SplitRules(N_BINS, np.full(3, KINDS[kind]), np.full(3, direction), np.zeros(3, int))
     return Splitter(rng.integers(N_BINS, size=(120, 3)).astype(np.uint8), rules, COSTS, Threads())
 
 
@@ -121,7 +121,7 @@ def test_the_best_routing_is_the_best_of_all(kind, direction):
 def test_histograms_are_the_same_to_the_bit_on_any_number_of_threads(width):
     rng = np.random.default_rng(0)
     bins, moments = rng.integers(5, size=(9000, 41), dtype=np.uint8), rng.random((9000, width))
-    rules = SplitRules(np.full(41, 5), np.zeros(41, int), np.zeros(41, int))
+    rules = SplitRules(np.full(41, 5), *np.zeros((3, 41), int))
     expected = [[np.bincount(column, terms) for terms in moments.T] for column in bins.T]
     with Threads(3) as threads:
         splitter = Splitter(bins, rules, np.zeros(41), threads)

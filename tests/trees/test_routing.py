@@ -52,6 +52,11 @@ def test_trees_add_to_their_own_outputs_with_their_weights():
     assert_allclose(on_two_columns(rows[:, [1, 3]]), [[-1, -3], [-8, -24]])
 
 
+def test_very_wide_probes_take_bounded_memory():
+    rows = edge_rows([TREE], np.zeros((1, 100_000)), TreeFormat(), np.random.default_rng(0))
+    assert 10 <= len(rows) <= 50
+
+
 def test_probes_lie_at_and_beside_each_threshold_and_are_missing_only_where_allowed():
     rng, real, half = np.random.default_rng(0), rows_of((2, 1)), np.float32(0.5)
     rows = edge_rows([TREE], real, TreeFormat(categorical=[1], takes_missing=False), rng)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -58,7 +59,10 @@ class Search:
         self._yardstick = abs(judge.metric(judge.metric.yardstick))
         self._losses: dict[Student, float] = {}
         self._finished: dict[Student, Student] = {}
-        self._ladder = Ladder(reader, Path(lessons, held_out, spared), settings, self.loss, budget)
+        path = Path(lessons, held_out, spared)
+        self._new_ladder = partial(Ladder, reader, path, settings, self.loss)
+        self._ladder = self._new_ladder(budget)
+        self._byte_ladder = None if budget.max_bytes is None else self._ladder
 
     @property
     def smallest(self) -> Student:
@@ -95,8 +99,9 @@ class Search:
                 budget, max_nodes=min(budget.max_nodes or self.default_nodes, self.default_nodes)
             )
         least_gain = (_LITTLE_GAIN if thrifty else _NO_GAIN) * self._yardstick
-        record, record_size = np.inf, _LEAST_TRIED + 4 * self._ladder.least_size
-        for size, student in self._ladder.climb(budget, halfway=halfway):
+        ladder = self._ladder_for(budget)
+        record, record_size = np.inf, _LEAST_TRIED + 4 * ladder.least_size
+        for size, student in ladder.climb(budget, halfway=halfway):
             yield student
             most = budget.max_nodes or student.size.nodes + 10 * _LEAST_TRIED
             bar.reach(min(student.size.nodes / most, 1), f"{student.size.nodes:,} nodes")
@@ -108,7 +113,7 @@ class Search:
     def choose(self, students: list[Student], *, thrifty: bool) -> Student:
         """The best or, if ``thrifty``, the smallest that is almost as good."""
         ranked = sorted(students, key=self.loss)
-        best = next(filter(self.judge.keeps_meaning, ranked), ranked[0])
+        best = next((each for each in ranked if self._is_safer(each, ranked[0])), ranked[0])
         if thrifty:
             limit = self.loss(best) + _LITTLE_GAIN * self._yardstick
             near = (each for each in students if self.loss(each) <= limit)
@@ -127,15 +132,29 @@ class Search:
         if student not in self._finished:
             size = student.point.size if self._spared else None
             self._finished[student] = self._refitted(student, size)
-        done = self._finished[student]
-        while (spare := self._ladder.spare_size(done, budget)) < 0:
-            smaller = self._refitted(
-                done, max(done.point.size + min(spare, -2), self._ladder.least_size)
-            )
+        done, ladder = self._finished[student], self._ladder_for(budget)
+        while (spare := ladder.spare_size(done, budget)) < 0:
+            smaller = self._refitted(done, max(done.point.size + min(spare, -2), ladder.least_size))
             if smaller.point.size >= done.point.size:
                 return self.smallest
             done = smaller
         return done
+
+    def _is_safer(self, student: Student, leader: Student) -> bool:
+        """A model that hardly knows a rare class can pass the drift check, yet is no safer."""
+        if not self.judge.keeps_meaning(student):
+            return False
+        if student is leader:
+            return True
+        own, leaders = (self.judge.drift(each).worst_rare_loss() for each in (student, leader))
+        return own <= leaders
+
+    def _ladder_for(self, budget: SizeBudget) -> Ladder:
+        """A ladder that was built for nodes does not know what a node or a tree takes in bytes."""
+        if budget.max_bytes is None:
+            return self._ladder
+        self._byte_ladder = self._byte_ladder or self._new_ladder(budget)
+        return self._byte_ladder
 
     def _refitted(self, student: Student, size: float | None) -> Student:
         path = replace(student.path, lessons=self._all_lessons)

@@ -14,7 +14,7 @@ from weightkit.compression.teacher import by_row, dense
 from weightkit.judging.batch import Batch
 from weightkit.judging.candidate import Size
 from weightkit.judging.selfcheck import check_agreement
-from weightkit.trees.probes import edge_rows
+from weightkit.trees.probes import count_probes, edge_rows
 from weightkit.trees.routing import sum_of_trees
 
 
@@ -40,7 +40,8 @@ class Student:
         """Hold ``model`` to the trees beside thresholds, and on missing and unseen values."""
         adapter, (trees, intercept) = self.reader.teacher.adapter, self._written
         stored = self.reader.coding.tree_format
-        probes = edge_rows(trees, dense(features), stored, np.random.default_rng(0))
+        real = dense(features[: count_probes(features.shape[1])])
+        probes = edge_rows(trees, real, stored, np.random.default_rng(0))
         expected = by_row(sum_of_trees(trees, probes, adapter.n_outputs)) + intercept
         complaint = "the new model splits rows otherwise than the trees that it was given"
         check_agreement(adapter, expected, adapter.raw_predictions(model, probes), complaint)

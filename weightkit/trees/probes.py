@@ -8,7 +8,12 @@ from weightkit._types import Array
 from weightkit.adapters.splits import SplitTree, TreeFormat
 from weightkit.trees.binning import is_single
 
-_EDGE_ROWS = 600
+# The rows are dense, so very wide ones are fewer.
+_MOST_ROWS, _LEAST_ROWS, _MOST_CELLS = 600, 10, 4_000_000
+
+
+def count_probes(n_features: int) -> int:
+    return int(np.clip(_MOST_CELLS // max(n_features, 1), _LEAST_ROWS, _MOST_ROWS))
 
 
 def edge_rows(
@@ -16,7 +21,7 @@ def edge_rows(
 ) -> Array:
     """Real rows with half their values at or beside a threshold, missing, or an unseen category."""
     precision = np.float32 if is_single(features) else np.float64
-    rows = features[rng.integers(len(features), size=_EDGE_ROWS)]
+    rows = features[rng.integers(len(features), size=count_probes(features.shape[1]))]
     columns = np.concatenate([tree.feature[tree.left >= 0] for tree in trees])
     thresholds = np.concatenate([tree.threshold[tree.left >= 0] for tree in trees])
     for column in np.unique(columns):
@@ -28,7 +33,7 @@ def edge_rows(
             values = np.concatenate(
                 [at, np.nextafter(at, at - np.inf), np.nextafter(at, at + np.inf)]
             )
-        chance = rng.random(_EDGE_ROWS)
+        chance = rng.random(len(rows))
         if len(values):
             rows[chance < 0.5, column] = rng.choice(values, np.count_nonzero(chance < 0.5))
         if tree_format.takes_missing:
