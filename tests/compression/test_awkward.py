@@ -111,6 +111,14 @@ def test_a_model_that_has_lost_the_rare_class_is_not_taken_for_the_safe_one():
     assert small.predict(unseen).mean() > model.predict(unseen).mean() / 2
 
 
+@pytest.mark.filterwarnings("ignore:Only one class")
+def test_a_metric_that_needs_a_class_which_no_held_out_row_has():
+    rare = y > np.sort(y)[-3]
+    result = compress(LGBMClassifier(**LGB).fit(X, rare), X, rare, metric="roc_auc")
+    assert result.to_dict()["metric"] == "roc_auc"
+    assert result.to_dict()["loss"]["after"] > 0.9
+
+
 def test_a_class_that_the_rows_lack_keeps_its_column():
     classes = np.digitize(y, [-1, 1])
     model = XGBClassifier(n_estimators=20, n_jobs=1).fit(X, classes)

@@ -16,8 +16,6 @@ from scipy import sparse
 from sklearn import ensemble
 from sklearn.base import clone
 from sklearn.metrics import r2_score
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 from xgboost import XGBClassifier, XGBRegressor
 
 import weightkit as wk
@@ -334,13 +332,6 @@ def test_very_wide_sparse_rows(name):
     small = compress(model, rows, y, max_nodes=16).model
     assert small.n_features_in_ == rows.shape[1]
     assert small.score(rows, y) > 0.7
-
-
-def test_a_pipeline_keeps_its_steps():
-    model = make_pipeline(StandardScaler(), LGBMRegressor(**LGB)).fit(100 * X + 7, y)
-    small = compress(model, 100 * X + 7, y).model
-    assert count_nodes(small[-1]) <= 60
-    assert small.score(100 * T + 7, t) > 0.85
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 from sklearn import ensemble
 from sklearn.linear_model import Ridge
 from sklearn.metrics import r2_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from xgboost import XGBRegressor
 
 import weightkit as wk
@@ -138,6 +140,13 @@ def test_catboosts_one_hot_categories_are_split_one_at_a_time():
     small = rewritten(model, table, labels, max_nodes=8)
     asked = pd.DataFrame({"x": -1.0, "kind": ["a", "c", "unseen"]})
     assert_allclose(small.predict(asked), [0, 3, 0], atol=0.3)
+
+
+def test_a_pipeline_keeps_its_steps():
+    model = make_pipeline(StandardScaler(), LGBMRegressor(**LGB)).fit(100 * X + 7, y)
+    small = rewritten(model, 100 * X + 7, y)
+    assert len(small[-1].booster_.trees_to_dataframe()) <= 60
+    assert r2_score(model.predict(100 * T + 7), small.predict(100 * T + 7)) > 0.8
 
 
 def test_class_weights_keep_their_recall():

@@ -177,17 +177,24 @@ class Compressor:
         )
         judge, fitted = self.judge, None
         if not self.steered:
-            metric, verdict = None if batch.y is None else metric, self.judge.verdict
-            judge, fitted = (
-                Judge(self.adapter, rows, teacher, metric, verdict=verdict)
-                for rows in (held or fitting, _part(fitting, _REPORT_ROWS))
-            )
+            parts = (held or fitting, _part(fitting, _REPORT_ROWS))
+            judge, fitted = self._judges(parts, None if batch.y is None else metric)
         real, loss = lessons.real, reader.coding.loss
         settings = Settings.first(loss, real.model_raw, real.labels, target == "labels")
         held_rows = (
             None if held is None else reader.rows(held if with_labels else replace(held, y=None))
         )
         return Search(reader, lessons, settings, judge, held_rows, budget, fitted=fitted)
+
+    def _judges(self, parts: tuple[Batch, Batch], metric: Any) -> list[Judge]:
+        original, verdict = self.judge.original, self.judge.verdict
+        try:
+            return [Judge(self.adapter, rows, original, metric, verdict=verdict) for rows in parts]
+        except ValueError:
+            if metric is None:
+                raise
+            # It scored all the rows, so a part lacks what it needs: a rare class, for an AUC.
+            return self._judges(parts, None)
 
     def _is_large(self, nodes: int) -> bool:
         return nodes >= _PRUNE_FROM * self.judge.original.size.nodes

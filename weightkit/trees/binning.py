@@ -49,9 +49,8 @@ class Binning:
     @cached_property
     def n_bins(self) -> Array:
         """For each feature, with its last bin."""
-        return np.where(self.categorical, 1, 2) + np.array(
-            [len(edges) for edges in self.edges], int
-        )
+        n_edges = np.array([len(edges) for edges in self.edges], int)
+        return np.where(self.categorical, n_edges + 1, n_edges + 2)
 
     def transform(self, features: Array) -> Array:
         bins = np.empty(features.shape, np.uint8)
