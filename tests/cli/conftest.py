@@ -26,6 +26,23 @@ def weightkit(tmp_path):
 
 
 @pytest.fixture
+def command(tmp_path, monkeypatch, capfd):
+    """Run a command that must succeed, in this process to save the start-up."""
+    from weightkit.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capfd.readouterr()
+        status = main(list(map(str, arguments)))
+        done = subprocess.CompletedProcess(arguments, status, *capfd.readouterr())
+        assert status == 0, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture
 def refusal(tmp_path, monkeypatch, capfd):
     """Run a command that must fail, in this process to save the start-up; give its message."""
     from weightkit.cli.main import main

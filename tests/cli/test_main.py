@@ -74,10 +74,12 @@ def start(install, tmp_path):
     )
 
 
-@pytest.mark.parametrize("command", [[], ["prune"], ["compare"], ["combine"], ["plugins"]])
-def test_help_has_examples_and_imports_nothing_heavy(weightkit, command):
-    done = weightkit(*command, "--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
-    assert f"weightkit {''.join(command)}" in done.stdout.partition("examples:")[2]
+@pytest.mark.parametrize(
+    "words", [[], ["compress"], ["prune"], ["compare"], ["combine"], ["plugins"]]
+)
+def test_help_has_examples_and_imports_nothing_heavy(weightkit, words):
+    done = weightkit(*words, "--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    assert f"weightkit {''.join(words)}" in done.stdout.partition("examples:")[2]
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "argparse" in imported
     assert not imported & {"numpy", "pandas", "sklearn", "numba", "joblib", "matplotlib"}

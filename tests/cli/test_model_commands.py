@@ -73,51 +73,51 @@ def test_xgboost_json_to_ubj(weightkit, models):
     assert root_mean_squared_error(TEST["y"], predicted) == reported_loss(done)
 
 
-def test_lightgbm_with_categories_and_named_classes(weightkit, models):
+def test_lightgbm_with_categories_and_named_classes(command, models):
     models["lightgbm"].save_model("m.txt")
     labels = ["--target=label", "--classes=low,high"]
-    done = weightkit("prune", "m.txt", "train.csv", *labels, "-o", "s.model", *HELD_OUT)
+    done = command("prune", "m.txt", "train.csv", *labels, "-o", "s.model", *HELD_OUT)
     small = lightgbm.Booster(model_file="s.model")
     assert small.num_trees() <= 5
     assert log_loss(TEST["label"] == "high", small.predict(TEST[FEATURES])) == reported_loss(done)
 
 
-def test_catboost_from_parquet(weightkit, models):
+def test_catboost_from_parquet(command, models):
     models["catboost"].save_model("m.cbm")
     TRAIN.to_parquet("train.parquet")
-    done = weightkit("prune", "m.cbm", "train.parquet", "--target=label", "-o", "s.cbm", *HELD_OUT)
+    done = command("prune", "m.cbm", "train.parquet", "--target=label", "-o", "s.cbm", *HELD_OUT)
     small = catboost.CatBoostClassifier().load_model("s.cbm")
     assert small.tree_count_ <= 5
     assert log_loss(TEST["label"], small.predict_proba(TEST[FEATURES])) == reported_loss(done)
 
 
-def test_skops_from_xlsx_toward_the_models_own_output(weightkit, models):
+def test_skops_from_xlsx_toward_the_models_own_output(command, models):
     skops.io.dump(models["forest"], "m.skops")
     TRAIN[NUMBERS].to_excel("rows.xlsx", index=False)
     flags = ["--weighter=greedy", "--no-refit", "--max-members=5", "--seed=3"]
-    done = weightkit("prune", "m.skops", "rows.xlsx", *flags, "-o", "s.skops")
+    done = command("prune", "m.skops", "rows.xlsx", *flags, "-o", "s.skops")
     small = skops.io.load("s.skops", trusted=skops.io.get_untrusted_types(file="s.skops"))
     expected = wk.prune(
         models["forest"], TRAIN[NUMBERS], weighter="greedy", refit=False, max_members=5
     )
     np.testing.assert_allclose(small.predict(TEST[NUMBERS]), expected.model.predict(TEST[NUMBERS]))
     assert "Wrote s.skops" in done.stdout
-    assert done.stderr == ""
+    assert re.fullmatch(r"(weightkit: compiling.*\n)?", done.stderr)
 
 
-def test_compressed_joblib_with_a_tolerance(weightkit):
+def test_compressed_joblib_with_a_tolerance(command):
     forest = RandomForestClassifier(20, random_state=0).fit(TRAIN[NUMBERS], TRAIN["label"])
     joblib.dump(forest, "m.joblib", compress=3)
     flags = ["--tolerance=5%", "--validation=test.csv", "--metric=accuracy", "--weighter=greedy"]
-    weightkit("prune", "m.joblib", "train.csv", "--target=label", "--allow-pickle", *flags, "-o=s")
+    command("prune", "m.joblib", "train.csv", "--target=label", "--allow-pickle", *flags, "-o=s")
     small, test = joblib.load("s"), (TEST[NUMBERS], TEST["label"])
     assert len(small.estimators_) < 20
     assert small.score(*test) >= 0.95 * forest.score(*test)
 
 
-def test_compare(weightkit, models):
+def test_compare(command, models):
     models["xgboost"].save_model("m.ubj")
-    done = weightkit(
+    done = command(
         *("compare", "m.ubj", "train.csv", "--target=y", "--test=test.csv", "--sizes=2,5"),
         *("--weighters=forward,greedy", "--json", "--report=r.html", "-o=table.csv"),
     )
@@ -146,12 +146,10 @@ def save(model, name):
         *(("catboost", "m.cbm"), ("forest", "m.skops"), ("forest", "m.joblib")),
     ],
 )
-def test_a_truncated_model_is_an_error_and_not_a_crash(weightkit, models, library, name):
+def test_a_truncated_model_is_an_error_and_not_a_crash(refusal, models, library, name):
     save(models[library], name)
     Path(name).write_bytes(Path(name).read_bytes()[: Path(name).stat().st_size // 2])
-    done = weightkit("prune", name, "train.csv", "--allow-pickle", "-o", "out", status=1)
-    (line,) = done.stderr.splitlines()
-    assert name in line
+    assert name in refusal("prune", name, "train.csv", "--allow-pickle", "-o", "out")
     assert not Path("out").exists()
 
 

@@ -50,6 +50,10 @@ def test_every_weighter_works_with_every_kind_of_model(case, name):
     weighter = wk.make_weighter(name)
     if "n_iter" in weighter.get_params():
         weighter.set_params(n_iter=200 if name == "horseshoe" else 3000)
+    if weighter.signed and not wk.adapt(case.model).signed_weights:
+        with pytest.raises(ValueError, match="weights of either sign"):
+            wk.prune(*case.fitting, weighter=weighter, max_members=12)
+        return
     result = wk.prune(*case.fitting, weighter=weighter, max_members=12, refit=False, random_state=0)
     assert not result.refitted
     assert len(result.kept) <= 12

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 @cache
 def plugin_manager() -> pluggy.PluginManager:
+    """pluggy's manager of all plugins, through which one may call the hooks of the others."""
     manager = pluggy.PluginManager(hooks.PROJECT)
     manager.add_hookspecs(hooks)
     for entry in entry_points(group=hooks.PROJECT):

@@ -23,6 +23,8 @@ def diebold_mariano(differences: Array, horizon: int) -> tuple[float, float]:
     terms = np.array([centred[k:] @ centred[: n - k] / n for k in range(horizon)])
     terms[1:] *= 2
     variance = terms.sum() if terms.sum() > 0 else terms @ (1 - np.arange(horizon) / horizon)
+    if variance <= 0:  # differences so small that their squares underflow
+        return np.nan, np.nan
     correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
     statistic = differences.mean() * np.sqrt(correction * n / variance)
     return float(statistic), float(2 * stdtr(n - 1, -abs(statistic)))

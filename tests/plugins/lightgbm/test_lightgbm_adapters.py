@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -54,7 +56,10 @@ def test_early_stopping_counts_the_rounds_that_predict_uses(trained):
 def test_a_wrapper_keeps_nothing_stale(samples):
     X, y = samples.frame, samples.y
     model = lightgbm.LGBMRegressor(num_iterations=50, early_stopping_round=2, **QUIET)
-    model.fit(X[:160], y[:160], eval_set=[(X[160:], y[160:])])
+    held_out = {"eval_X": X[160:], "eval_y": y[160:]}
+    if "eval_X" not in inspect.signature(model.fit).parameters:  # before LightGBM 4.7
+        held_out = {"eval_set": [(X[160:], y[160:])]}
+    model.fit(X[:160], y[:160], **held_out)
     rebuilt = wk.adapt(model).rebuild(np.array([1, 2]), np.ones(2), 0.0)
     assert rebuilt.n_estimators_ == rebuilt.get_params()["num_iterations"] == 2
     assert not any([rebuilt.best_iteration_, rebuilt.best_score_, rebuilt.evals_result_])
