@@ -222,7 +222,7 @@ def _join(
 
 def _comparable(first: pd.Series, second: pd.Series) -> list[pd.Series]:
     """As text. ``"06"`` is not ``"6"``, unless a reader has already made numbers of one side."""
-    texts = [side.astype(object).fillna("NA").astype(str) for side in (first, second)]
+    texts = [side.astype(str).where(side.notna(), "NA") for side in (first, second)]
     if is_numeric_dtype(first) or is_numeric_dtype(second):
         return [text.str.replace(r"^0*(\d+)(\.0)?$", r"\1", regex=True) for text in texts]
     return texts
