@@ -65,7 +65,7 @@ def quantile_rows(table: pd.DataFrame, layout: Layout, calendar: Any) -> pd.Data
         table[layout.time] = _target_dates(table[layout.cutoff], table[HORIZON], calendar)
     for key in layout.series_keys:
         if table[key].isna().any():  # as a hub writes a task that does not apply
-            table[key] = table[key].astype(object).fillna("NA").astype(str)
+            table[key] = table[key].astype(str).where(table[key].notna(), "NA")
     for key in (MODEL, *layout.series_keys):
         if alike := lookalikes(table[key]):
             warnings.warn(
