@@ -11,8 +11,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from tqdm import tqdm
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ANNOUNCEMENT = "weightkit: compiling for first use; this can take half a minute..."
 
 _kernels: list[Any] = []
 
@@ -70,7 +73,7 @@ class _CompileWatcher(event.Listener):  # type: ignore[misc]
     def on_start(self, compilation: Any) -> None:
         if _is_ours(compilation):
             if not self.announced:
-                print("weightkit: compiling for first use; this takes seconds...", file=sys.stderr)
+                tqdm.write(_ANNOUNCEMENT, file=sys.stderr)  # above a bar, not through it
             # The compiler's many small objects set off collections that take a tenth of its time.
             self.announced, self.was_collecting = True, gc.isenabled()
             gc.disable()

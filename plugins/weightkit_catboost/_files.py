@@ -24,7 +24,8 @@ def load(path: Path, file_format: str) -> Any:
         import catboost
     except ImportError:
         raise ValueError(
-            f"{path} is a CatBoost model: install the extra weightkit[catboost] to read it."
+            f"{path} is a CatBoost model: install weightkit with its extra [catboost], "
+            "or run: pip install catboost"
         ) from None
     try:
         if file_format == "json":

@@ -27,7 +27,8 @@ def load(path: Path) -> Any:
         import lightgbm
     except ImportError:
         raise ValueError(
-            f"{path} is a LightGBM model: install the extra weightkit[lightgbm] to read it."
+            f"{path} is a LightGBM model: install weightkit with its extra [lightgbm], "
+            "or run: pip install lightgbm"
         ) from None
     try:
         # Read as text, so that Windows line endings do no harm.

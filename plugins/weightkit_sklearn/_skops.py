@@ -91,5 +91,7 @@ def _import_skops() -> Any:
     try:
         import skops.io
     except ImportError:
-        raise ValueError("skops files need skops: install the extra weightkit[skops].") from None
+        raise ValueError(
+            "skops files need skops: install the extra [skops], or run: pip install skops"
+        ) from None
     return skops.io

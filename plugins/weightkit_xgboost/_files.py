@@ -24,7 +24,8 @@ def load(path: Path, *, is_json: bool) -> Any:
         import xgboost
     except ImportError:
         raise ValueError(
-            f"{path} is an XGBoost model: install the extra weightkit[xgboost] to read it."
+            f"{path} is an XGBoost model: install weightkit with its extra [xgboost], "
+            "or run: pip install xgboost"
         ) from None
     data = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from functools import cache
 from importlib.metadata import entry_points
@@ -85,6 +86,11 @@ def adapt(model: Any) -> Adapter:
         return see_through(model)
     adapter = plugin_manager().hook.weightkit_adapter(model=model)
     kind = f"{type(model).__module__}.{type(model).__qualname__}"
+    if adapter is None and isinstance(model, str | os.PathLike):
+        raise UnsupportedModelError(
+            f"Expected a fitted model; got {model!r}. Load a file with its own library first, "
+            "or give it to the weightkit command."
+        )
     if adapter is None:
         raise UnsupportedModelError(
             f"No adapter supports {kind}. weightkit prunes fitted ensembles; for a new kind, "

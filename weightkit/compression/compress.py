@@ -164,6 +164,7 @@ def compress(
         compressor.judge,
         choice.shipped,
         native,
+        fitting_X=X,
         target=reporting.target_of(choice.shipped),
         optimistic=compressor.steered,
         tolerance=tolerance,

@@ -199,6 +199,7 @@ def compress_wrapped(
         run.judge,
         chosen,
         chosen.model,
+        fitting_X=run.whole.fitting.X,
         target="labels" if "labels" in targets else "model",
         optimistic=run.judge.held_out and steer,
         tolerance=tolerance,

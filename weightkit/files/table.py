@@ -252,7 +252,7 @@ class Table:
         if len(missing) == 1:  # the likeliest first, in case the list is cut short
             closeness = partial(difflib.SequenceMatcher, None, missing[0].casefold())
             others.sort(key=lambda column: closeness(column.casefold()).ratio() < 0.7)
-        found = f" {'Its other columns are' if matched else 'It has'} {listing(others)}."
+        found = f" {'Besides those in use, it has' if matched else 'It has'} {listing(others)}."
         advice = "" if matched else " If those are not the names, use --header-row or --sep."
         return ValueError(
             f"{self.path} has no column{'s' * (len(missing) > 1)} {listing(missing, 40)}."

@@ -10,14 +10,20 @@ from weightkit._warnings import warn
 from weightkit.judging.candidate import Candidate
 from weightkit.judging.drift import Change, Drift
 from weightkit.judging.judge import Judge
+from weightkit.judging.overlap import share_many_rows
 
 # The confidence of the bound that is shown when none was asked for.
 _SHOWN_CONFIDENCE = 0.9
+_STEERED = "The validation rows also steered the choice, so their figure is optimistic."
+_NOT_HELD_OUT = (
+    "The validation rows overlap the fitting rows, so their loss, and a tolerance met on them, "
+    "say nothing of new rows. Give rows that no fit has seen."
+)
 
 
 class Bound(NamedTuple):
     confidence: float
-    change: float | None  # None if the rows are too few for a bound
+    change: float | None  # None if the rows are too few for a bound, or not held out
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,7 @@ def summarise(
     candidate: Candidate,
     model: Any,
     *,
+    fitting_X: Any,
     target: str,
     optimistic: bool = False,
     tolerance: float | None = None,
@@ -101,30 +108,33 @@ def summarise(
     """Measure ``candidate``, built as ``model``, against the original on the judge's rows.
 
     ``verb`` is a past tense, such as "Pruned". ``optimistic`` says that those rows steered it.
-    A large drift, or labels that had to be set aside, is also raised as a warning.
+    A large drift, labels that had to be set aside, and validation rows that are among
+    ``fitting_X`` are also raised as warnings.
     """
     adapter, metric = judge.adapter, judge.metric
     before, after = judge.original.size, candidate.size
     # A user's metric may turn on rounding, as a tie or the log of a zero does.
     loss = judge.loss(candidate) if metric.is_default else judge.loss_of_model(model, candidate)
     notes = list(notes)
-    drift, bound = judge.drift(candidate), None
+    drift, bound, level = judge.drift(candidate), None, confidence or _SHOWN_CONFIDENCE
     guard_alarm, drift_alarm = _guard_alarm(judge, target), _drift_alarm(judge, drift, target)
     for text in guard_alarm + drift_alarm:
         warn(text)
     notes += (guard_alarm or judge.verdict.notes(target)) + drift_alarm
-    if judge.held_out:
-        level = confidence or _SHOWN_CONFIDENCE
-        change = judge.bound(candidate, level)
-        bound = Bound(level, change if np.isfinite(change) else None)
-        notes += _describe_bound(bound, judge)
     if not judge.held_out:
         notes.append(
             "A loss on the fitting rows is no evidence of accuracy; "
             "give validation rows to measure that."
         )
-    elif optimistic:
-        notes.append("The validation rows also steered the choice, so their figure is optimistic.")
+    elif share_many_rows(fitting_X, judge.batch.X):
+        warn(_NOT_HELD_OUT)
+        notes.append(_NOT_HELD_OUT)
+        bound, optimistic = Bound(level, None), True
+    else:
+        change = judge.bound(candidate, level)
+        bound = Bound(level, change if np.isfinite(change) else None)
+        notes += _describe_bound(bound, judge)
+        notes += [_STEERED] if optimistic else []
     return Summary(
         verb=verb,
         model=type(model).__name__,
@@ -196,8 +206,8 @@ def _drift_lines(drift: Drift) -> list[list[str]]:
         ]
         return [*lines, ["same class as the original", "", f"{drift.agreement:.1%}", ""]]
     of = f" of output {drift.figures.index(entry)}" if len(drift.figures) > 1 else ""
-    names = {"mean": "mean", "spread": "spread", "min": "least", "max": "greatest"}
-    lines = [_figures_line(f"{name}{of}", entry[key]) for key, name in names.items()]
+    keys = ("mean", "spread", "min", "max")
+    lines = [_figures_line(f"prediction {key}{of}", entry[key]) for key in keys]
     return [*lines, ["R2 against the original", "", f"{drift.agreement:.3f}", ""]]
 
 

@@ -19,7 +19,6 @@ def describe_collection(adapter: object, batch: Batch, target: str) -> Iterator[
     if target != "labels" or batch.y is None:
         yield "The result imitates that average. To choose the best models, give held-out labels."
         return
-    yield "The rows must be held out from every model's training, or the weights reward memory."
     if names := members_that_saw(adapter, batch, batch.read(MemberTable.of, adapter).predictions()):
         listed = ", ".join(map(repr, names[:_MOST_NAMED]))
         listed += f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
@@ -29,3 +28,5 @@ def describe_collection(adapter: object, batch: Batch, target: str) -> Iterator[
         )
         warn(text)
         yield text
+    else:
+        yield "The rows must be held out from every model's training, or the weights reward memory."

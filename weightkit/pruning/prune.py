@@ -188,6 +188,7 @@ def prune(
         judge,
         candidate,
         pruned,
+        fitting_X=X,
         target=candidate.target,
         optimistic=search.steered and (tolerance is not None or pruner.auto(method).has_choices),
         tolerance=tolerance,

@@ -137,6 +137,7 @@ def prune_wrapped(
         judge,
         chosen,
         chosen.model,
+        fitting_X=run.whole.fitting.X,
         target=joined.target,
         optimistic=steered,
         tolerance=tolerance,

@@ -48,6 +48,9 @@ def run(args: Namespace) -> None:
         with cli.atomic_output(args.report, inputs) as draft:
             result.to_html(draft, source=files)
     (printing.print_json if args.json else printing.print_text)(panel, result, applied)
+    written = [str(path) for path in (args.output, args.submission, args.report) if path]
+    if written and not args.json:
+        print(f"\nWrote {', '.join(written)}.")
 
 
 def _entrant(text: str) -> object:

@@ -21,7 +21,8 @@ def check_format(path: Path) -> None:
         raise ValueError(f"Cannot write {path}: -o writes .csv, .tsv, .parquet or .xlsx.")
     if suffix in (".parquet", ".pq") and not find_spec("pyarrow"):
         raise ImportError(
-            f"Writing {path} needs pyarrow. Install weightkit with its extra [parquet]."
+            f"Writing {path} needs pyarrow. Install weightkit with its extra [parquet], "
+            "or run: pip install pyarrow"
         )
 
 
