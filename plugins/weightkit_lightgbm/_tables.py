@@ -1,7 +1,7 @@
 """Giving a table that was read from a file the categories of a LightGBM model."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -112,7 +112,13 @@ def _locate(table: Any, text: ModelText, stored: Sequence[list[Any]], words: set
             if any(share_known(table.iloc[:, index], known) >= least for known in stored)
         }
 
-    for numeric in (set(), declared, matching(declared, 1), matching(declared | ordinal, 1)):
+    def guesses() -> Iterator[set[int]]:
+        # One at a time: matching every column to every list is slow, and seldom needed.
+        yield from (set(), declared)
+        yield matching(declared, 1)
+        yield matching(declared | ordinal, 1)
+
+    for numeric in guesses():
         columns = sorted(words | numeric)
         if len(columns) == len(stored) and all(
             index in words or share_known(table.iloc[:, index], known) > 0.5

@@ -99,3 +99,8 @@ def test_a_plugin_that_fails_to_load_is_named_and_skipped(tmp_path):
     assert run.returncode == 0
     assert "'faulty'" in run.stderr
     assert "no such library" in run.stderr
+
+
+def test_a_path_is_not_taken_for_a_kind_of_model():
+    with pytest.raises(wk.UnsupportedModelError, match="Load a file with its own library"):
+        wk.adapt("model.txt")

@@ -24,7 +24,7 @@ def test_fitting_rows_given_as_validation_get_a_warning_and_no_bound(verb, wrapp
 
     with pytest.warns(UserWarning, match="overlap the fitting rows"):
         reused = run(slice(60))
-    assert reused.summary.bound.change is None
+    assert reused.to_dict()["bound"]["change"] is None
     assert "confidence" not in str(reused)
     assert "90% confidence" in str(run(slice(100, None)))
 
@@ -44,8 +44,3 @@ def test_rows_that_repeat_by_chance_are_no_overlap():
     coarse = pd.DataFrame(X > 0)
     assert not share_many_rows(coarse[:100], coarse[100:])
     assert not share_many_rows(coarse[:100].drop_duplicates(), coarse[100:])
-
-
-def test_a_path_is_not_taken_for_a_kind_of_model():
-    with pytest.raises(wk.UnsupportedModelError, match="Load a file with its own library"):
-        wk.compress("model.txt", X, y)

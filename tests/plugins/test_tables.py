@@ -138,3 +138,13 @@ def test_unknown_and_ambiguous_categories_are_never_silent():
         as_categories(pd.Series([0, 1]), ["a", "b"])
     with pytest.raises(ValueError, match="any of several"):
         as_categories(pd.Series([7]), ["7", "07"])
+
+
+def test_lightgbm_leaves_numbers_alone_when_text_accounts_for_all_its_categories():
+    lightgbm = pytest.importorskip("lightgbm")
+    # The count has the range of codes, and its 1 could be either spelling of the category.
+    table = pd.DataFrame({"code": ["1", "01", "x"] * 20, "count": [0, 1, 2, 2] * 15})
+    X = table.astype({"code": "category"})
+    model = lightgbm.LGBMRegressor(n_estimators=2, min_child_samples=2, n_jobs=1, verbose=-1)
+    model.fit(X, X["count"] + X["code"].cat.codes)
+    pd.testing.assert_frame_equal(wk.adapt(model).table_to_input(table), X)
