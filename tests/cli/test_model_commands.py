@@ -214,8 +214,9 @@ def test_the_output_is_in_the_inputs_format_unless_its_suffix_asks_for_another(m
     assert "learner" in json.loads(convert("m.bin", "s.JSON"))
     assert isinstance(pickle.loads(convert("m.bin", "s.pkl")), xgboost.Booster)
     assert "learner" in json.loads(convert("s.pkl", "again.json"))
-    with pytest.warns(UserWarning, match="s.cbm is written as 'ubj'"):
-        assert convert("m.bin", "s.cbm").startswith(b"{L")
+    for name in ("s.cbm", "s.onnx"):
+        with pytest.warns(UserWarning, match=f"{name} is written as 'ubj'"):
+            assert convert("m.bin", name).startswith(b"{L")
 
 
 def test_pickles_keep_their_kind_and_never_take_a_safe_name(models):

@@ -35,7 +35,7 @@ def add_model_options(parser: ArgumentParser, *, target_help: str) -> None:
 def check_held_out(path: Path | None, data: Path, flag: str) -> None:
     if path and path.samefile(data):
         raise ValueError(
-            f"{flag} must hold other rows than {data}, which the weights are fitted on."
+            f"{flag} must hold other rows than {data}, which the new model is fitted on."
         )
 
 

@@ -16,6 +16,8 @@ from weightkit.adapters.discovery import plugin_manager
 from weightkit.files import compression
 
 _PICKLE_SUFFIXES = {"pkl": "pickle", "pickle": "pickle", "joblib": "joblib"}
+# Unlike "bin" or "model", these promise a format.
+_FOREIGN_SUFFIXES = ("onnx", "pmml", "mlmodel", "csv", "parquet")
 # Protocols 2 to 5 announce themselves. Protocols 0 and 1 begin by naming a class.
 _PICKLE_START = re.compile(rb"\x80[\x02-\x05]|c[\w.]+\n[\w.]+\n")
 _NATIVE_STARTS = {
@@ -72,7 +74,7 @@ def plan_output(path: Path, source: ModelFile, adapter: Adapter) -> ModelFile:
     refusal = _refusal(adapter, suffix)
     if refusal is None:
         return ModelFile(path, suffix, packing)
-    if suffix in _NATIVE_STARTS and suffix != _suffix(source.path):
+    if suffix in (*_NATIVE_STARTS, *_FOREIGN_SUFFIXES) and suffix != _suffix(source.path):
         if source.is_pickled:  # never a pickle under the name of a safe format
             raise ValueError(f"Cannot write {path}: {refusal}")
         warnings.warn(f"{refusal} {path} is written as {source.file_format!r}.", stacklevel=2)

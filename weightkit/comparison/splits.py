@@ -14,10 +14,8 @@ from weightkit.adapters.base import Adapter
 from weightkit.adapters.wrappers import WrapperAdapter
 from weightkit.inputs.rows import count_rows, take_rows
 from weightkit.judging.batch import Batch, read_batch
+from weightkit.judging.overlap import SUSPECT_OVERLAP, overlap
 from weightkit.wrapping.parts import Rows
-
-# Real tables hold some duplicate rows; more overlap than this is more likely a mistake.
-_SUSPECT_OVERLAP = 0.25
 
 
 def rows_at(rows: Rows, which: Array) -> Rows:
@@ -69,20 +67,8 @@ def scored_rows(splits: list[tuple[Array, Array]], groups: Any) -> tuple[Array, 
 
 def check_held_out(X: Any, X_test: Any) -> None:
     advice = "Give rows that neither the model nor the pruning was fitted on, or use cv=."
-    share = 1.0 if X_test is X else _overlap(X, X_test)
+    share = overlap(X, X_test)
     if share == 1:
         raise ValueError(f"The test rows are all among the fitting rows. {advice}")
-    if share > _SUSPECT_OVERLAP:
+    if share > SUSPECT_OVERLAP:
         warnings.warn(f"{share:.0%} of the test rows are also fitting rows. {advice}", stacklevel=4)
-
-
-def _overlap(X: Any, X_test: Any) -> float:
-    """The share of test rows that are in ``X``, where that would be telling."""
-    if not all(isinstance(t, pd.DataFrame | np.ndarray) and t.ndim == 2 for t in (X, X_test)):
-        return 0.0
-    try:
-        fit, test = (pd.util.hash_pandas_object(pd.DataFrame(t), index=False) for t in (X, X_test))
-    except TypeError:  # cells that cannot be hashed
-        return 0.0
-    # With a few discrete features, rows repeat by chance.
-    return float(test.isin(fit).mean()) if fit.nunique() > 0.8 * len(fit) else 0.0
