@@ -50,7 +50,7 @@ class Binning:
     def n_bins(self) -> Array:
         """For each feature, with its last bin."""
         n_edges = np.array([len(edges) for edges in self.edges], int)
-        return np.where(self.categorical, n_edges + 1, n_edges + 2)
+        return np.asarray(np.where(self.categorical, n_edges + 1, n_edges + 2))
 
     def transform(self, features: Array) -> Array:
         bins = np.empty(features.shape, np.uint8)
