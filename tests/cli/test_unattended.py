@@ -51,6 +51,8 @@ def test_a_missed_tolerance_writes_the_record_and_the_page_but_no_model(verb, ca
     shown = [line.split("warning: ")[1] for line in err.splitlines() if "warning: " in line]
     assert found["warnings"] == shown
     assert "left out" in shown[0]
+    assert err.count("No model within the budget meets the tolerance") == 1
+    assert err.endswith("error: The tolerance is not met, so small.txt was not written.\n")
     assert "tolerance is not met" in Path("page.html").read_text(encoding="utf-8")
 
 

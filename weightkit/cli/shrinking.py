@@ -102,7 +102,8 @@ def shrink(args: Namespace, verb: str, doing: str, **options: Any) -> None:
         if written:
             print(f"Wrote {args.output} ({file_format}, {written['bytes']:,} bytes).")
     if error is not None:
-        raise ToleranceError(f"{error} {args.output} was not written.")
+        # A warning has already said why.
+        raise ToleranceError(f"The tolerance is not met, so {args.output} was not written.")
 
 
 def _arguments(args: Namespace) -> dict[str, Any]:
