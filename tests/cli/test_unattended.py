@@ -56,6 +56,28 @@ def test_a_missed_tolerance_writes_the_record_and_the_page_but_no_model(verb, ca
     assert "tolerance is not met" in Path("page.html").read_text(encoding="utf-8")
 
 
+def test_two_spellings_of_a_segment_are_warned_of(capfd):
+    table = pd.read_csv("valid.csv", dtype=str)
+    table.loc[3, "shop"] = "NORTH"
+    table.to_csv("valid.csv", index=False)
+    assert main(["prune", *COMMAND.split(), "--segments", "shop"]) == 0
+    assert (
+        "valid.csv, line 5: 'NORTH' in column 'shop' is a segment of its own, apart from 'north'."
+        in json.loads(capfd.readouterr().out)["warnings"]
+    )
+
+
+def test_a_group_is_the_same_with_a_decimal_point(capfd):
+    table, bounds = pd.read_csv("valid.csv"), []
+    for endings in (["", ""], ["", ".0"]):
+        customers = [f"{row // 10}{endings[row % 2]}" for row in range(700)]
+        pd.read_csv("train.csv").assign(customer=customers).to_csv("train.csv", index=False)
+        table.assign(customer=customers[: len(table)]).to_csv("valid.csv", index=False)
+        assert main(["prune", *COMMAND.split(), "--groups", "customer"]) == 0
+        bounds.append(json.loads(capfd.readouterr().out)["bound"]["change"])
+    assert bounds[0] == pytest.approx(bounds[1])
+
+
 def test_a_file_that_is_cut_short_in_silence_does_not_replace_the_old_one(monkeypatch, capfd):
     def save(self, model, path, file_format):
         text = model.model_to_string()

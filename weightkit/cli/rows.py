@@ -13,7 +13,7 @@ from weightkit.adapters.base import Adapter
 from weightkit.cli.features import FeatureReader
 from weightkit.cli.labels import read_labels, warn_if_misordered
 from weightkit.compression.converting.columns import is_repeated_text
-from weightkit.files.names import NameIndex, listing
+from weightkit.files.names import NameIndex, fold, listing
 from weightkit.files.numbers import MISSING
 from weightkit.files.reader import read_table
 from weightkit.files.table import Table
@@ -163,15 +163,26 @@ def _read_offsets(table: Table, name: str, rows: Any) -> Any:
 
 
 def _read_ids(table: Table, name: str, rows: Any) -> Any:
+    """They stay text, since a long id is no exact number; but 3.0 is 3."""
     ids = table.text(table.match(name), keep=MISSING - {""})
     if (unfit := ids.isna() & rows).any():
         raise ValueError(f"{table.place(unfit.argmax())}: the group in {ids.name!r} is missing.")
-    return ids.to_numpy(dtype=object)[rows]
+    return ids.str.replace(r"^(-?\d+)\.0$", r"\1", regex=True).to_numpy(dtype=object)[rows]
 
 
 def _read_segments(table: Table, name: str) -> pd.Series:
     """Numbers are read as such, so that 3 in one file is 3.0 in another."""
     labels = table.text(table.match(name), keep=MISSING - {""})
+    _warn_of_like_segments(table, labels)
     numbers = pd.to_numeric(labels, errors="coerce")
     is_plain = ~labels.str.match(r"[-+]?0\d", na=False) & (numbers.abs() < 2**53)
     return labels.astype(object).where(~is_plain, numbers.astype(object)).rename(name)
+
+
+def _warn_of_like_segments(table: Table, labels: pd.Series) -> None:
+    commonest: dict[str, str] = {}
+    for label in labels.value_counts().index:
+        if (usual := commonest.setdefault(fold(label), label)) != label:
+            why = f"is a segment of its own, apart from {usual!r}."
+            warnings.warn(str(table.error(str(labels.name), label, why)), stacklevel=2)
+            return
