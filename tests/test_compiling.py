@@ -4,7 +4,10 @@ import os
 import subprocess
 import sys
 
+import numba
 import pytest
+
+from weightkit._compiling import helper
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="moves the user's cache folder")
 
@@ -67,3 +70,9 @@ def test_works_with_no_room_for_the_cache(run_read_only, tmp_path):
     (tmp_path / "tiny.py").write_text(no_room + KERNEL)
     assert "compiling" in run_read_only(tmp_path).stderr
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_helper_is_compiled_once_for_all_constants():
+    scaled = helper(lambda number, factor: number * factor)
+    assert numba.njit(lambda number: scaled(number, 2) + scaled(number, 3))(7) == 35
+    assert len(scaled.signatures) == 1

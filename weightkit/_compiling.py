@@ -10,6 +10,7 @@ from typing import Any, cast
 
 import numba
 from numba.core import event
+from numba.core.types.misc import unliteral
 from tqdm import tqdm
 
 from weightkit.compiling import Function, compiled
@@ -25,7 +26,11 @@ def helper(function: Function, **options: Any) -> Function:
     jit = numba.njit(
         _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options
     )
-    return cast(Function, jit(function))
+    jitted = jit(function)
+    # numba would compile it again for each constant that it is called with.
+    resolve = jitted.get_call_template
+    jitted.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
+    return cast(Function, jitted)
 
 
 def inlined(function: Function) -> Function:

@@ -7,7 +7,7 @@ move leave the weights where they are: one changes which members count as active
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
@@ -38,6 +38,9 @@ _LONGEST_JUMP = 6
 # A move with a smaller log ratio would never be accepted, so no random number is spent on it.
 _HOPELESS = -30.0
 _RHO1_STEPS = 4
+
+# The chain's generator, or None if it draws no Gamma variables, which saves a third of compiling.
+GammaSource: TypeAlias = Generator | None
 
 
 class Subset(NamedTuple):
@@ -92,17 +95,23 @@ def _group_cost(prior: SpikePrior, subset: Subset, member: int, count: int) -> f
 
 
 @inlined
-def _add(prior: SpikePrior, chain: Chain, subset: Subset, member: int, rng: Generator) -> Proposal:
-    mass = 1.0 if prior.rho1 == math.inf else _draw_mass(chain.now.rho1, chain.now.rho1, rng)
+def _add(
+    prior: SpikePrior, chain: Chain, subset: Subset, member: int, gammas: GammaSource
+) -> Proposal:
+    mass = 1.0
+    if gammas is not None and prior.rho1 < math.inf:
+        mass = _draw_mass(chain.now.rho1, chain.now.rho1, gammas)
     log_ratio = _log_ratio_of_adding(prior, chain, chain.now.size)
     return Proposal(member, mass, member, mass, log_ratio - _group_cost(prior, subset, member, 0))
 
 
 @inlined
 def _delete(
-    prior: SpikePrior, chain: Chain, subset: Subset, member: int, rng: Generator
+    prior: SpikePrior, chain: Chain, subset: Subset, member: int, gammas: GammaSource
 ) -> Proposal:
-    mass = 0.0 if prior.rho1 == math.inf else _draw_mass(prior.rho2, chain.now.rho1, rng)
+    mass = 0.0
+    if gammas is not None and prior.rho1 < math.inf:
+        mass = _draw_mass(prior.rho2, chain.now.rho1, gammas)
     log_ratio = -_log_ratio_of_adding(prior, chain, chain.now.size - 1)
     return Proposal(member, mass, member, mass, log_ratio + _group_cost(prior, subset, member, 1))
 
@@ -142,7 +151,13 @@ def _flip(prior: SpikePrior, chain: Chain, subset: Subset, slot: int) -> None:
 
 @inlined
 def _jump(
-    prior: SpikePrior, target: Target, chain: Chain, subset: Subset, call: Callback, rng: Generator
+    prior: SpikePrior,
+    target: Target,
+    chain: Chain,
+    subset: Subset,
+    call: Callback,
+    rng: Generator,
+    gammas: GammaSource,
 ) -> bool:
     """Several adds and deletes, judged only at the end, to cross valleys between good subsets."""
     members, n_members = subset.members, len(chain.mass)
@@ -155,10 +170,10 @@ def _jump(
             break
         if adds:
             slot = size + random_index(rng, n_members - size)
-            proposal = _add(prior, chain, subset, members[slot], rng)
+            proposal = _add(prior, chain, subset, members[slot], gammas)
         else:
             slot = random_index(rng, size)
-            proposal = _delete(prior, chain, subset, members[slot], rng)
+            proposal = _delete(prior, chain, subset, members[slot], gammas)
         subset.jumped[done], subset.jumped_mass[done] = proposal.first, chain.mass[proposal.first]
         chain.mass[proposal.first] = proposal.first_mass
         _flip(prior, chain, subset, slot)
@@ -334,7 +349,6 @@ def _start(prior: SpikePrior, target: Target, chain: Chain, subset: Subset, call
         _flip(prior, chain, subset, now.size - 1)
 
 
-@kernel()
 def advance(
     prior: SpikePrior,
     target: Target,
@@ -346,20 +360,38 @@ def advance(
     until: int,
 ) -> None:
     """Run the chain up to step ``until``."""
+    gammas = rng if prior.rho1 < math.inf or prior.theta_a > 0 else None
+    _advance(prior, target, chain, draws, subset, callback, rng, gammas, until)
+
+
+@kernel()
+def _advance(
+    prior: SpikePrior,
+    target: Target,
+    chain: Chain,
+    draws: Draws,
+    subset: Subset,
+    callback: Callback,
+    rng: Generator,
+    gammas: GammaSource,
+    until: int,
+) -> None:
     now, members, n_members = chain.now, subset.members, len(chain.mass)
     n_moves = 3 if prior.rho1 == math.inf else 4  # in the limiting case a stay does nothing
     jump_every = 16 + n_members * n_members // 16  # a jump can cost n_members ** 2
+    theta_every = 16 + len(prior.group_size)
     can_relabel = prior.rho1 < math.inf and prior.rho2 > 0
     if now.step == 0:
         now.rho1 = math.pow(prior.rho1, rng.random()) if prior.random_rho1 else prior.rho1
         _start(prior, target, chain, subset, callback)
         rebuild(target, chain, callback)
     while now.step < until:
-        if prior.theta_a > 0 and now.step % (16 + len(prior.group_size)) == 0:
+        if gammas is not None and prior.theta_a > 0 and now.step % theta_every == 0:
             _draw_theta(prior, chain, subset, rng)
         if now.step % jump_every == 0:
-            count_move(chain, draws, JUMP, _jump(prior, target, chain, subset, callback, rng))
-        if now.step % (32 + 4 * n_members) == 0:
+            accepted = _jump(prior, target, chain, subset, callback, rng, gammas)
+            count_move(chain, draws, JUMP, accepted)
+        if gammas is not None and now.step % (32 + 4 * n_members) == 0:
             if prior.random_rho1:
                 _stretch(prior, target, chain, subset, callback, rng)
                 _draw_rho1(prior, chain, subset, rng)
@@ -371,13 +403,13 @@ def advance(
         inside = random_index(rng, size)
         outside = min(size + random_index(rng, n_members - size), n_members - 1)
         if move == ADD:
-            proposal = _add(prior, chain, subset, members[outside], rng)
+            proposal = _add(prior, chain, subset, members[outside], gammas)
         elif move == DELETE:
-            proposal = _delete(prior, chain, subset, members[inside], rng)
-        elif move == SWAP:
-            proposal = _swap(prior, chain, subset, members[inside], members[outside])
-        else:
+            proposal = _delete(prior, chain, subset, members[inside], gammas)
+        elif gammas is not None and move == STAY:
             proposal = _stay(prior, chain, members[inside if rng.random() < 0.5 else outside], rng)
+        else:
+            proposal = _swap(prior, chain, subset, members[inside], members[outside])
         adds, deletes = move == ADD or move == SWAP, move == DELETE or move == SWAP  # noqa: SIM109
         # An impossible move is rejected: another in its place would break detailed balance.
         impossible = (adds and size == n_members) or (move == DELETE and size == 1)

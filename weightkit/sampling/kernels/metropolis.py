@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
 from numpy.random import Generator
 
 from weightkit._compiling import helper, inlined, vectorised
@@ -146,8 +145,7 @@ def rebuild(target: Target, chain: Chain, callback: Callback) -> None:
     elif target.kind == CALLBACK:
         now.loss = callback()
     else:
-        first = np.int64(0)  # a literal 0 would be compiled for separately
-        now.loss = _loss_over_rows(target, combined, first, 0.0, first, 0.0, total)  # type: ignore[arg-type]
+        now.loss = _loss_over_rows(target, combined, 0, 0.0, 0, 0.0, total)
     now.total = now.rebuilt_total = total
     now.peak_loss, now.energy, now.n_updates = now.loss, _energy(target, now.loss), 0
 
