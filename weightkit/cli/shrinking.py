@@ -85,15 +85,15 @@ def shrink(args: Namespace, verb: str, doing: str, **options: Any) -> None:
     if args.report:
         require("matplotlib", extra="plot", purpose="--report")
     with redirect_stdout(sys.stderr), ExitStack() as outputs:  # some libraries log there
-        result, save, error = _run(args, verb, doing, options)
-        if error is None:
+        result, save, is_missed = _run(args, verb, doing, options)
+        if not is_missed:
             file_format = save(outputs.enter_context(atomic_output(args.output, inputs)))
         result._amend_record(args.warnings, _arguments(args))
         if args.report:
             with atomic_output(args.report, inputs) as draft:
                 result.to_html(draft)
     written = None
-    if error is None:
+    if not is_missed:
         written = {"path": args.output, "format": file_format, "bytes": args.output.stat().st_size}
     if args.json:
         print_json({**result.to_dict(), "output": written})
@@ -101,7 +101,7 @@ def shrink(args: Namespace, verb: str, doing: str, **options: Any) -> None:
         print(result)
         if written:
             print(f"Wrote {args.output} ({file_format}, {written['bytes']:,} bytes).")
-    if error is not None:
+    if is_missed:
         # A warning has already said why.
         raise ToleranceError(f"The tolerance is not met, so {args.output} was not written.")
 
@@ -115,8 +115,8 @@ def _arguments(args: Namespace) -> dict[str, Any]:
 
 def _run(
     args: Namespace, verb: str, doing: str, options: dict[str, Any]
-) -> tuple[Any, Callable[[Path], str], Exception | None]:
-    """The result, what saves its model and gives the format, and the error of ``--strict``."""
+) -> tuple[Any, Callable[[Path], str], bool]:
+    """The result, what saves its model and gives the format, and whether ``--strict`` failed."""
     from weightkit.adapters.any_model import adapt_any
     from weightkit.cli.outputs import plan_output
     from weightkit.cli.rows import FileReader, with_text_as_categories
@@ -162,15 +162,15 @@ def _run(
         **options,
     )
     try:
-        result, error = call(), None
+        result, is_missed = call(), False
     except ToleranceError as missed:
-        result, error = missed.result, missed
+        result, is_missed = missed.result, True
 
     def save(draft: Path) -> str:
         result._write(planned, draft)
         return planned.file_format
 
-    return result, save, error
+    return result, save, is_missed
 
 
 def _bytes(text: str) -> int:

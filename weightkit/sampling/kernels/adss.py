@@ -39,7 +39,8 @@ _LONGEST_JUMP = 6
 _HOPELESS = -30.0
 _RHO1_STEPS = 4
 
-# The chain's generator, or None if it draws no Gamma variables, which saves a third of compiling.
+# The chain's generator, or None if it draws no Gamma variables. A test for None may look needless,
+# but numba drops the branch behind it, which saves a third of the compiling.
 GammaSource: TypeAlias = Generator | None
 
 
